@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install demo test test-slow lint typed-tree bench lock
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ssdfolio needs Python 3.11 or later: set PYTHON to one.")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/ssdfolio demo
+
+test: install
+	$(BIN)/pytest
+
+test-slow: install
+	$(BIN)/pytest -m slow
+
+lint: install typed-tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p ssdfolio
+
+# mypy cannot follow setuptools' package-dir, so it reads the package through a tree of links.
+typed-tree:
+	@rm -rf build/typed && mkdir -p build/typed/ssdfolio
+	@ln -s "$(CURDIR)"/src/ssdfolio/* $(foreach folder,cli flows schemas tasks,"$(CURDIR)/$(folder)") build/typed/ssdfolio
+
+# The peers install into a folder of their own, so they cannot change the product's dependencies.
+build/peers/.installed: benchmarks/peers.txt | $(INSTALLED)
+	$(BIN)/pip install --quiet --no-deps --upgrade --target build/peers --requirement $<
+	touch $@
+
+bench: install build/peers/.installed
+	PYTHONPATH=build/peers $(BIN)/python -m benchmarks $(ONLY)
+
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt

@@ -1,0 +1,1 @@
+"""Contracts: the study file, findings, Parquet columns, result tables and expectations."""

@@ -1,0 +1,22 @@
+"""What reading, repairing and validating found in the data."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+Severity = Literal["error", "warning", "repair", "note"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One observation about the data. An error stops a run; a repair changed a price; the others inform."""
+
+    severity: Severity
+    check: str  # a short stable name, such as "unlisted-split"
+    message: str  # the evidence and the remedy, without the ticker and date
+    ticker: str | None = None
+    date: dt.date | None = None
+
+    def __str__(self) -> str:
+        where = ", ".join(str(part) for part in (self.ticker, self.date) if part is not None)
+        return f"{where}: {self.message}" if where else self.message

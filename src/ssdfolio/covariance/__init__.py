@@ -1,0 +1,1 @@
+"""Covariance estimates: sample, shrunk and DCC-GARCH."""

@@ -1,0 +1,1 @@
+"""From monthly decisions to performance, evidence and orders."""

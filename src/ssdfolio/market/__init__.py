@@ -1,0 +1,1 @@
+"""Prices in, trusted log returns out."""

@@ -1,0 +1,36 @@
+"""What a strategy is given, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.schemas.method import Method
+
+Status = Literal["optimal", "fallback", "failed"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One month's choice among the eligible stocks."""
+
+    tickers: tuple[str, ...]
+    scenarios: Matrix  # (days, stocks), finite; log or simple returns as `method.scenarios` says
+    benchmark: Vector  # (days,), of the same kind
+    method: Method
+    groups: Mapping[str, str] = field(default_factory=dict)  # ticker to group
+    forecast: Matrix | None = None  # (stocks, stocks), the DCC covariance for the next day
+    # Drifted weights, given only under a turnover limit and never for the first purchase. They may name
+    # stocks outside `tickers`, which must be sold; what they lack of 1 is cash.
+    held: Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A strategy's answer, and how it came about."""
+
+    weights: Vector  # (stocks,), at least 0 and summing to 1
+    status: Status = "optimal"  # "failed": no solver gave an answer, and the weights only keep the mandate
+    fallback: str | None = None  # a short name for what was done instead, such as "ssd-scaled"
+    note: str | None = None  # why, in a sentence
+    target_return: float | None = None  # the yearly target that mean-variance met

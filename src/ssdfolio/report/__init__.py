@@ -1,0 +1,1 @@
+"""Results for people: terminal tables, exports, charts and the HTML page."""
