@@ -1,0 +1,23 @@
+"""Results go to standard output; logs and progress to standard error. Neither reads text as markup."""
+
+import sys
+from typing import TextIO
+
+from rich.console import Console
+
+UNLIMITED_WIDTH = 240
+
+
+def _console(stream: TextIO) -> Console:
+    # A pipe has no width, and Rich's default of 80 columns would fold or cut the numbers.
+    width = None if stream.isatty() else UNLIMITED_WIDTH
+    return Console(stderr=stream is sys.stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+out = _console(sys.stdout)
+err = _console(sys.stderr)
+
+
+def tell(message: str, style: str | None = None) -> None:
+    """One line on standard error, never folded, so that paths and commands can be copied."""
+    err.print("".join(c if c.isprintable() or c == "\n" else "?" for c in message), style=style, soft_wrap=True)
