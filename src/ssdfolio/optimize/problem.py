@@ -4,10 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import pandas as pd
+
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.schemas.method import Method
 
 Status = Literal["optimal", "fallback", "failed"]
+
+
+class SolverError(RuntimeError):
+    """A solver gave no usable answer. `decide` records it and goes on."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Problem:
     # Drifted weights, given only under a turnover limit and never for the first purchase. They may name
     # stocks outside `tickers`, which must be sold; what they lack of 1 is cash.
     held: Mapping[str, float] | None = None
+    dates: pd.DatetimeIndex | None = None  # (days,), for strategies that are given a DataFrame
+    second_try: bool = False  # set by `decide` after a solver failure: solve by the slower, plainer route
 
 
 @dataclass(frozen=True)
