@@ -1,0 +1,1 @@
+"""Read prices, returns and side files, in the forms in which people have them."""

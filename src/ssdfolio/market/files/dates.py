@@ -1,0 +1,259 @@
+"""Dates in any usual spelling, as the local day of trading."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ssdfolio.market.files import numbers, words
+from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, mask, matches
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.reading import ReadOptions, option
+
+Days = NDArray[np.datetime64]
+Refuse = Callable[[Mask, str], None]  # raises for the first flagged cell, if any, with this problem
+
+NO_DAY = np.datetime64("NaT", "D")
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+_NOT_A_DATE = "is not a date. Write it like 2024-01-31."
+_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+_EARLIEST_MIDNIGHT = 11 * 60  # in minutes of the UTC day before: Auckland's, in its summer
+
+_NAME = "[a-zà-ÿ]{3,10}"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|[a-z]+tag|mittwoch)\.?,? "
+_GAP = r"(?:st|nd|rd|th|er)?(?: de |[-/.,年月년월 ]+)"
+_TIME = (
+    r"(?:t|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
+    r" ?(?P<zone>[a-z]{0,5} ?(?:[-+]\d\d?(?::?\d\d)?)?)(?: ?[\[(]?[a-z][a-z_/ ]+[\])]?)?"
+)
+_DATE = (
+    rf"^(?:{_WEEKDAY})?(?P<a>\d{{1,4}}|{_NAME}){_GAP}(?P<b>\d\d?|{_NAME}){_GAP}'?(?P<c>\d{{1,4}})[.日일]?(?:{_TIME})?$"
+)
+_RUN_TOGETHER = (
+    (r"^((?:18|19|20|99)\d\d)(\d\d)(\d\d)(?:\.0)?($|[t ])", r"\1-\2-\3\4"),
+    (r"^(\d\d?)([a-z]{3})(\d\d|\d{4})$", r"\1-\2-\3"),
+)
+_MONTH_ALONE = (
+    (r"^((?:18|19|20)\d\d)[-/m]?(0[1-9]|1[0-2])$", r"\1-\2-01"),
+    (rf"^({_NAME}|\d\d?)[-/. ]+(\d{{4}})$", r"\2-\1-01"),
+    (r"^((?:18|19|20)\d\d)$", r"\1-01-01"),
+)
+_SERIAL = r"^[2-7]\d{4}(\.\d+(e0)?)?$"  # 1954 to 2119 in a spreadsheet
+_EPOCH = r"^(\d{9,10}|\d{12,13}|\d{15,16}|\d{18,19})$"  # seconds to nanoseconds since 1970, from 1973 on
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is spelled like a date, and could be nothing else."""
+    text = cell.lower()
+    found = re.match(_DATE, re.sub(*_RUN_TOGETHER[1], text))
+    if not found:
+        return re.fullmatch(rf"\d{{4}}-\d\d|{_NAME}[- ]\d{{4}}", text) is not None and (
+            text[0].isdigit() or words.fold(text[:-5]) in words.MONTHS
+        )
+    named = [part for part in (found["a"], found["b"]) if not part.isdigit()]
+    return len(found["c"]) != 3 and len(named) < 2 and all(words.fold(name) in words.MONTHS for name in named)
+
+
+def may_be_date(cell: str) -> bool:
+    """Whether the cell is a date, given that its column is called one."""
+    return is_date(cell) or any(
+        re.match(form, cell) for form in (_SERIAL, _EPOCH, r"(18|19|20)\d\d(\d\d){0,2}($|[T ])")
+    )
+
+
+def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, months: bool = False) -> Days:
+    """The days of these columns, shape (columns, rows); NaT where a cell is null or in the year 9999.
+
+    With `months`, a month or year alone stands for its first day.
+    """
+    texts = [table.text(column) for column in columns]
+    cells, codes = distinct(pa.chunked_array([chunk for text in texts for chunk in text.chunks], pa.string()))
+
+    def refuse(bad: Mask, problem: str) -> None:
+        if bad.any():
+            column, row = divmod(first(bad[codes]), len(table))
+            raise table.fault(row, columns[column], problem)
+
+    text = pc.utf8_lower(cells)
+    present = numbers.filled(text) & ~matches(text, r"^9999\D?12\D?31|\D9999$")
+    for pattern, replacement in _RUN_TOGETHER + (_MONTH_ALONE if months else ()):
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    parts = pc.extract_regex(_counts_as_text(table, text, refuse), _DATE)
+    refuse(present & mask(pc.is_null(parts)), _NOT_A_DATE)
+    days = _Spelling.of(parts, present).days(options, refuse)
+    local = _local_days(table, days, parts, options, refuse)
+    return local[codes].reshape(len(columns), len(table))
+
+
+def weekdays(days: Days) -> Integers:
+    """0 for Monday. Day 0, in 1970, was a Thursday."""
+    return np.where(np.isnat(days), -1, (days.astype(np.int64) + 3) % 7)
+
+
+def _counts_as_text(table: Sheet, text: Cells, refuse: Refuse) -> Cells:
+    """Spell out the dates that are counts: a spreadsheet's days since 1900, or Unix time."""
+    serial, epoch = matches(text, _SERIAL), matches(text, _EPOCH)
+    if serial.any():
+        counts = np.asarray(pc.if_else(serial, text, "0").cast(pa.float64()))
+        days = np.datetime64("1899-12-30") + counts.astype("timedelta64[D]")
+        weekend = serial & (weekdays(days) >= _SATURDAY)
+        # Counted from 1904 (old Macs), 1960 (SAS) or 1970 (R), a fifth or more of trading days land on weekends.
+        # Dates far apart, such as the ends of months, prove nothing that way.
+        if weekend.sum() > 0.1 * serial.sum() and np.ptp(counts[serial]) < 2 * serial.sum():
+            refuse(weekend, "falls on a weekend as a spreadsheet's day number. Format the column as dates.")
+        table.report("note", "serial-dates", f"the dates are a spreadsheet's day numbers, from {days[serial].min()}.")
+        text = pc.if_else(serial, pa.array(days.astype(str)), text)
+    if epoch.any():
+        seconds = pc.replace_substring_regex(pc.if_else(epoch, text, "0"), r"^(\d{9,10})(\d{3})*$", r"\1")
+        times = np.asarray(seconds.cast(pa.int64())).astype("datetime64[s]")
+        text = pc.if_else(epoch, pc.utf8_lower(pa.array(np.datetime_as_string(times, timezone="UTC"))), text)
+    return text
+
+
+def _part(parts: Cells, name: str) -> Cells:
+    return pc.struct_field(parts, name).fill_null("")
+
+
+def _integers(cells: Cells) -> Integers:
+    """Digits as their number and a month's name as its number; anything else as 0."""
+    values, codes = distinct(cells)
+    known = [int(value) if value.isdigit() else words.MONTHS.get(words.fold(value), 0) for value in values.to_pylist()]
+    return np.array(known, dtype=np.int64)[codes]
+
+
+@dataclass(frozen=True)
+class _Spelling:
+    """The three parts of each date as written, and what their form says of their order."""
+
+    a: Integers
+    b: Integers
+    c: Integers
+    present: Mask
+    year_first: Mask  # 2024-01-31
+    month_named: tuple[Mask, Mask]  # Jan 31 2024, and 31 Jan 2024
+    short_year: Mask
+
+    @classmethod
+    def of(cls, parts: Cells, present: Mask) -> "_Spelling":
+        a, b, c = (_part(parts, name) for name in "abc")
+        year_first = matches(a, r"^\d{4}$")
+        short_year = present & ~year_first & matches(c, r"^\d\d$")
+        named = (matches(a, r"^\D"), matches(b, r"^\D"))
+        return cls(_integers(a), _integers(b), _integers(c), present, year_first, named, short_year)
+
+    def read(self, order: str) -> Days:
+        """The days, where `order` settles those whose form does not; NaT where that gives no real date."""
+        year_first = self.year_first | ((order == "year-first") & self.short_year & ~self.month_named[0])
+        month_first = ~year_first & (self.month_named[0] | ((order == "month-first") & ~self.month_named[1]))
+        year = np.where(year_first, self.a, self.c)
+        month = np.where(month_first, self.a, self.b)
+        day = np.where(year_first, self.c, np.where(month_first, self.b, self.a))
+        latest = dt.date.today().year + 1  # prices lie in the past
+        year = np.where(self.short_year, latest - (latest - year) % 100, year)
+        start = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+        days = start.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+        real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == start)
+        return np.where(self.present & real & (year >= FIRST_YEAR) & (year <= LAST_YEAR), days, NO_DAY)
+
+    def days(self, options: ReadOptions, refuse: Refuse) -> Days:
+        """The one reading that the dates allow, or that the option picks."""
+        numeric = self.present & ~self.year_first & ~self.month_named[0] & ~self.month_named[1]
+        orders = ["day-first", "month-first"]
+        if (numeric & self.short_year).any() or (self.short_year.any() and options.date_order == "year-first"):
+            orders.append("year-first")
+        readings = {order: self.read(order) for order in orders}
+        faults = {order: self.present & np.isnat(days) for order, days in readings.items()}
+        possible = {order: days for order, days in readings.items() if not faults[order].any()}
+        if not possible:
+            refuse(np.logical_and.reduce(list(faults.values())), _NOT_A_DATE)
+            best = min(faults, key=lambda order: faults[order].sum())
+            refuse(faults[best], f"is not {best}, as the other dates are. Write them all like 2024-01-31.")
+        self._refuse_half_converted(numeric, refuse)
+        daily = {order: days for order, days in possible.items() if _fill_a_calendar(days)}
+        possible = daily or possible
+        if options.date_order in possible:
+            return possible[options.date_order]
+        chosen, *others = possible.values()
+        for other in others:
+            monthly = any(map(_one_a_month, possible.values()))
+            refuse(
+                self.present & (other != chosen),
+                f"may be {' or '.join(possible)}, and no other date settles it. "
+                f"Set {option('date_order')} to one of them."
+                + (" The dates also look monthly, and prices have to be daily." if monthly else ""),
+            )
+        return chosen
+
+    def _refuse_half_converted(self, numeric: Mask, refuse: Refuse) -> None:
+        """A spreadsheet set to the other order converts days up to the 12th, swapped, and leaves the rest as text."""
+        converted = self.present & self.year_first
+        left = np.maximum(self.a, self.b)[numeric]
+        if converted.sum() > 3 and numeric.any() and self.c[converted].max() <= 12 < left.min():
+            refuse(
+                numeric,
+                "is spelled unlike the days up to the 12th, so a spreadsheet may have swapped day and month in those. "
+                "Use the original export.",
+            )
+
+
+def _fill_a_calendar(days: Days) -> bool:
+    """Whether these are most days of their span. Twelve or fewer could be months read the wrong way round."""
+    known = np.unique(days[~np.isnat(days)]).astype(np.int64)
+    return len(known) > 12 and bool(np.ptp(known) < 2 * len(known))
+
+
+def _one_a_month(days: Days) -> bool:
+    known = np.unique(days[~np.isnat(days)]).astype(np.int64)
+    return len(known) > 12 and bool(np.diff(known).min() >= 25)
+
+
+def _local_days(table: Sheet, days: Days, parts: Cells, options: ReadOptions, refuse: Refuse) -> Days:
+    """A stamp in local time keeps its date. One in UTC may be the evening before: Berlin's midnight is 23:00."""
+    hour, half, zone = _integers(_part(parts, "hour")), _part(parts, "half"), _part(parts, "zone")
+    hour = np.where(matches(half, "m"), hour % 12 + 12 * matches(half, "p"), hour)
+    clock = 60 * hour + _integers(_part(parts, "minute"))
+    utc = matches(zone, r"^(z|utc|gmt|(utc|gmt)? ?[-+]00?(:?00)?) ?$")
+    if options.timezone:
+        stamps = pd.DatetimeIndex(days + clock.astype("timedelta64[m]"), tz="UTC")
+        local = stamps.tz_convert(options.timezone).tz_localize(None).to_numpy().astype("datetime64[D]")
+        return np.where(utc & (clock > 0), local, days)  # midnight UTC is how a bare date is often stored
+
+    weekday, bare = weekdays(days), matches(zone, "^$")
+    ask = f"is in UTC, and may be another day at the exchange. Set {option('timezone')}, such as Europe/Berlin."
+    early = utc & (clock > 0) & (clock < _EARLIEST_MIDNIGHT)
+    if not (early & (weekday == _MONDAY)).any():
+        refuse(early & (weekday == _SATURDAY), ask)
+    late = (utc | bare) & (clock >= _EARLIEST_MIDNIGHT) & (clock % 30 == 0)
+    sundays, fridays = (np.unique(clock[late & (weekday == day)]) for day in (_SUNDAY, _FRIDAY))
+    refuse(late & utc & np.isin(clock, np.intersect1d(sundays, fridays)), ask)
+    if not len(sundays) and not len(fridays):
+        refuse(late & utc, ask)
+    eve = late & np.isin(clock, np.setdiff1d(sundays, fridays)) if len(fridays) else late & bool(len(sundays))
+    if eve.any():
+        table.report(
+            "warning",
+            "utc-dates",
+            "times late on Sunday to Thursday were taken as UTC stamps of the next local day. "
+            f"To overrule that, set {option('timezone')}.",
+        )
+    return days + eve.astype("timedelta64[D]")
+
+
+def check_daily(source: str, days: Days) -> None:
+    """Refuse distinct, ascending days that are not those of daily data."""
+    gaps = np.diff(days).astype(np.int64)
+    if len(gaps) < 2:
+        return
+    usual = float(np.median(gaps))
+    day_of_month = (days - days.astype("datetime64[M]")).astype(np.int64) + 1
+    if usual >= 5:
+        period = "weekly" if usual < 10 else "monthly" if 25 <= usual <= 35 else f"{usual:.0f} days apart"
+        raise InputError(f"{source}: the dates are {period}, not daily. Export daily data.")
+    if len(days) > 12 and day_of_month.max() <= 12 and gaps.max() > 300:
+        raise InputError(f"{source}: the dates are monthly with day and month swapped, not daily. Export daily data.")

@@ -1,0 +1,90 @@
+"""From the bytes of a text file to UTF-8 with plain line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+
+from ssdfolio.market.files import limits, words
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.reading import option
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's, so it is tried first
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp932", "gb18030", "cp949", "mac-roman", "cp850")
+_KNOWN_WORDS = frozenset((*words.DATE, *words.TICKER, *words.FIELDS, *words.SHARES, *words.MONTHS))
+_SAMPLE = 1 << 16
+
+
+def gunzip(source: str, packed: bytes) -> bytes:
+    """Unpack, having first measured without keeping anything: the size that gzip states wraps at 4 GB."""
+    try:
+        with gzip.open(io.BytesIO(packed)) as stream:
+            while stream.read(1 << 24):
+                limits.check_bytes(source, stream.tell(), len(packed))
+            size = stream.tell()
+            stream.seek(0)
+            return stream.read(size)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{source} is a damaged or incomplete gzip file ({error}). Fetch it again.") from None
+
+
+def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
+    """The text, and the code page if that had to be guessed. A byte-order mark outranks `encoding`."""
+    stated = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    stated = stated or _unmarked_utf16(data) or encoding
+    if not stated and b"\0" in data:
+        raise InputError(f"{source} is not text, or is damaged. Give a CSV, TSV, gzip, xlsx or Parquet file.")
+    guessed = None if stated or _is_utf8(data) else _code_page(source, data)
+    if name := stated or guessed:
+        try:
+            data = data.decode(name).encode()
+        except UnicodeError as error:
+            raise InputError(
+                f"{source} is not valid {name} ({error}). Save it as UTF-8, or set {option('encoding')}."
+            ) from None
+    if b"\r" in data:
+        # CR CR LF is what Python's csv module writes on Windows when it is used carelessly.
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removesuffix(b"\x1a"), guessed
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:_SAMPLE:2], data[1:_SAMPLE:2]
+    for name, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return name
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _code_page(source: str, data: bytes) -> str:
+    """The code page in which the header has known words; else the Western one, if the text can be Western."""
+
+    def known_words(name: str) -> int:
+        cells = re.split(r"[,;\t|\r\n]", data[:4096].decode(name, errors="replace"))
+        return sum(not cell.isascii() and words.word(cell) in _KNOWN_WORDS and len(cell) > 1 for cell in cells)
+
+    best = max(_CODE_PAGES, key=known_words)
+    foreign = re.search(rb"[\x80-\xff]{4}", data)  # no Western word has so many accents in a row
+    if known_words(best) or not foreign:
+        return best
+
+    import charset_normalizer
+
+    line = data.rfind(b"\n", 0, foreign.start()) + 1
+    likely = charset_normalizer.from_bytes(data[line : line + _SAMPLE], cp_isolation=list(_CODE_PAGES)).best()
+    hint = f"; it may be {likely.encoding}" if likely else ""
+    raise InputError(f"{source} is not UTF-8{hint}. Save it as UTF-8, or set {option('encoding')}.")

@@ -1,0 +1,75 @@
+"""Whether the numbers of a file are what they are taken for: prices, or returns in which unit."""
+
+import numpy as np
+
+from ssdfolio.arrays import Vector
+from ssdfolio.market.files.numbers import Numbers
+from ssdfolio.market.files.sheet import Sheet
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.reading import ReadOptions, option
+
+# The median daily move of a Dow or DAX stock is 0.005 to 0.014, which is 0.5 to 1.4 in percent.
+_SURELY_FRACTIONS = 0.05
+_SURELY_PERCENT = 0.2
+_NO_RETURN = 20  # a median move that is too large even in percent
+_ENOUGH = 30  # values, for a share of them to tell anything
+_SAMPLE = 5000  # values a column
+
+
+def _sample(values: Vector) -> Vector:
+    known = values[np.isfinite(values) & (values != 0)]
+    return known[:: len(known) // _SAMPLE + 1]
+
+
+def refuse_returns(table: Sheet, columns: dict[int, Numbers], called_returns: bool) -> None:
+    """Stop where numbers that are about to be read as prices look like returns."""
+    samples = [_sample(numbers.values) for numbers in columns.values()]
+    pooled = np.concatenate(samples)
+    falls = pooled < 0
+    both_ways = falls.sum() > 1 and 0.2 < falls.mean() < 0.8 and np.median(np.abs(pooled)) < _NO_RETURN
+    if called_returns or both_ways or any(numbers.percent for numbers in columns.values()):
+        raise InputError(
+            f"{table.source}: the values look like returns, not prices. "
+            f"Set {option('input')} to log-returns or simple-returns."
+        )
+    if all(map(_hovers_round_one, samples)):
+        raise InputError(
+            f"{table.source}: the values hover round 1, like growth factors. Subtract 1 and set {option('input')} "
+            "to simple-returns; if they are prices, set it to prices."
+        )
+
+
+def _hovers_round_one(values: Vector) -> bool:
+    """Growth factors cross 1 every other day; a price near 1 does so seldom."""
+    if len(values) < _ENOUGH or np.median(np.abs(values - 1)) > _SURELY_FRACTIONS:
+        return False
+    return bool(np.diff(values > 1).mean() > 0.35)
+
+
+def return_divisor(table: Sheet, columns: dict[int, Numbers], options: ReadOptions) -> float:
+    """What turns the returns that bear no percent sign into fractions."""
+    moves = {}
+    for column, numbers in columns.items():
+        values = _sample(numbers.values)
+        if len(values) >= _ENOUGH and values.min() > 0 and np.median(values) > _SURELY_PERCENT:
+            raise InputError(
+                f"{table.source}, column {table.name(column)}: no value is negative, so these look like prices. "
+                f"Set {option('input')} to prices, or give returns in every column."
+            )
+        if len(values) and not numbers.percent:
+            moves[column] = float(np.median(np.abs(values)))
+    if not moves:
+        return 1
+    least, most = min(moves, key=moves.__getitem__), max(moves, key=moves.__getitem__)
+    if options.return_unit:
+        return 100 if options.return_unit == "percent" else 1
+    if moves[most] < _SURELY_FRACTIONS:
+        return 1
+    if moves[least] > _SURELY_PERCENT and moves[most] < _NO_RETURN:
+        table.report("note", "percent-returns", f"read the returns as percent: a usual one is {moves[least]:.2g}.")
+        return 100
+    usual = " and ".join(f"{moves[column]:.2g} in {table.name(column)}" for column in dict.fromkeys((least, most)))
+    raise InputError(
+        f"{table.source}: a usual return is {usual}, which may be percent or a fraction. "
+        f"Use one unit throughout, and set {option('return_unit')} to percent or fraction."
+    )
