@@ -1,8 +1,8 @@
 """What a strategy is given, and what it gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import pandas as pd
 
@@ -42,3 +42,12 @@ class Choice:
     fallback: str | None = None  # a short name for what was done instead, such as "ssd-scaled"
     note: str | None = None  # why, in a sentence
     target_return: float | None = None  # the yearly target that mean-variance met
+
+    def marked(self, name: str, why: str) -> Self:
+        """The same weights, with one more fallback on record. Several names are joined by "+"."""
+        return replace(
+            self,
+            status="failed" if self.status == "failed" else "fallback",
+            fallback=f"{self.fallback}+{name}" if self.fallback else name,
+            note=f"{self.note} {why}" if self.note else why,
+        )

@@ -25,3 +25,9 @@ def least_quadratic(
     if w.value is None:
         raise SolverError(f"Clarabel ended with {problem.status}")
     return mandate.tidy(np.asarray(w.value), 1e-7)
+
+
+def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = False) -> Vector:
+    """The portfolio within the mandate at the least Euclidean distance from `weights`."""
+    difference = np.eye(mandate.size) - weights[:, None]  # times a w that sums to 1, this is w − weights
+    return least_quadratic(difference.T @ difference, mandate, second_try=second_try)

@@ -71,11 +71,11 @@ def decide(strategy: Strategy, problem: Problem) -> Choice:
     except SolverError as first:
         try:
             choice = _checked(strategy.choose(replace(problem, second_try=True)), mandate)
-            choice = _marked(choice, "second-try", f"The first try failed: {first}.")
+            choice = choice.marked("second-try", f"The first try failed: {first}.")
         except SolverError as second:
             choice = _stand_in(mandate, f"Both tries failed: {'; '.join(dict.fromkeys(map(str, (first, second))))}.")
     for name, why in mandate.concessions.items():
-        choice = _marked(choice, name, why)
+        choice = choice.marked(name, why)
     return choice
 
 
@@ -90,12 +90,3 @@ def _stand_in(mandate: Mandate, why: str) -> Choice:
     if mandate.held is not None:
         return Choice(mandate.nearby(mandate.held), "failed", "hold", why)
     return Choice(mandate.nearby(np.full(mandate.size, 1 / mandate.size)), "failed", "equal-weight", why)
-
-
-def _marked(choice: Choice, name: str, why: str) -> Choice:
-    return replace(
-        choice,
-        status="failed" if choice.status == "failed" else "fallback",
-        fallback=f"{choice.fallback}+{name}" if choice.fallback else name,
-        note=f"{choice.note} {why}" if choice.note else why,
-    )

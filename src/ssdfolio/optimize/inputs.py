@@ -1,0 +1,83 @@
+"""Checks on the returns and weights that callers hand to the optimisers from Python."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.method import SHORTEST_WINDOW
+
+
+def aligned_returns(
+    returns: pd.DataFrame | ArrayLike, benchmark: pd.Series | ArrayLike
+) -> tuple[pd.Index, Matrix, Vector]:
+    """The tickers, and finite returns (days, stocks) and (days,) for the same days."""
+    stocks, index = _numbers(returns, "returns"), _numbers(benchmark, "benchmark")
+    if stocks.ndim != 2 or not stocks.size:
+        raise InputError(f"returns has shape {stocks.shape}. Give a table with a row a day and a column a stock.")
+    if index.shape not in {(len(stocks),), (len(stocks), 1)}:
+        raise InputError(
+            f"returns has {len(stocks)} days, but benchmark has shape {index.shape}. "
+            "Give one series of the index's returns, on the same days."
+        )
+    index = index.ravel()
+    table = returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(stocks, copy=False)
+    if table.columns.has_duplicates:
+        raise InputError(f"returns has {table.columns[table.columns.duplicated()][0]} twice. Keep one column.")
+    if table is returns and isinstance(benchmark, pd.Series | pd.DataFrame):
+        _check_days(table.index, benchmark.index)
+    _check_values(stocks, table.index, table.columns, "returns")
+    _check_values(index[:, None], table.index, None, "benchmark")
+    return table.columns, stocks, index
+
+
+def weights_by_ticker(weights: Mapping[Any, float] | pd.Series, name: str, rounding: float) -> dict[str, float]:
+    """Long-only weights, each ticker once. One below 0 by no more than `rounding` is taken as 0."""
+    checked: dict[str, float] = {}
+    for ticker, weight in weights.items():
+        try:
+            number = float(weight)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not -rounding <= number < math.inf:
+            raise InputError(f"{name} gives {ticker} a weight of {weight}. Each must be a number of at least 0.")
+        if str(ticker) in checked:
+            raise InputError(f"{name} names {ticker} twice. Give one weight for each stock.")
+        checked[str(ticker)] = max(number, 0.0)
+    return checked
+
+
+def _numbers(values: pd.DataFrame | ArrayLike, name: str) -> Matrix:
+    try:
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds something other than numbers. Put dates in the index, and no text.") from None
+
+
+def _check_days(days: pd.Index, index_days: pd.Index) -> None:
+    if days.equals(index_days):
+        return
+    for day, index_day in zip(days, index_days, strict=True):
+        if day != index_day:
+            raise InputError(
+                f"returns has {_label(day)} where benchmark has {_label(index_day)}. Give both on the same days "
+                'in the same order: returns.align(benchmark, join="inner", axis=0) does that.'
+            )
+
+
+def _check_values(values: Matrix, days: pd.Index, tickers: pd.Index | None, name: str) -> None:
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        where = f"{name}, {_label(days[row])}" + ("" if tickers is None else f", column {tickers[column]}")
+        raise InputError(f"{where}: {values[row, column]} is not a return. Drop that day from returns and benchmark.")
+    if len(values) >= SHORTEST_WINDOW and values[0].min() > 0 and values.min() > 0 and values.mean() > 0.5:
+        raise InputError(f"{name} looks like prices: every value is positive. Give np.log(prices).diff().dropna().")
+
+
+def _label(day: object) -> str:
+    return str(day).replace(" 00:00:00", "") if isinstance(day, pd.Timestamp) else f"row {day}"

@@ -1,0 +1,106 @@
+"""`optimize_ssd`: one SSD portfolio from a table of returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ssdfolio.optimize.dominance import Certificate, certify
+from ssdfolio.optimize.inputs import aligned_returns, weights_by_ticker
+from ssdfolio.optimize.mandate import TOLERANCE
+from ssdfolio.optimize.problem import Problem
+from ssdfolio.optimize.strategies import STRATEGIES, decide
+from ssdfolio.schemas.errors import InputError, OperationalError
+from ssdfolio.schemas.method import GroupBounds, Method
+
+
+@dataclass(frozen=True)
+class SSDPortfolio:
+    """The weights, and the evidence for them."""
+
+    weights: pd.Series  # by ticker, zeros included
+    mean: float  # the mean daily return over the scenarios
+    certificate: Certificate  # against the benchmark as given, without any safety margin
+    fallback: str | None = None  # "ssd-scaled" where no allowed portfolio dominates
+    note: str | None = None  # why, in a sentence
+
+    @property
+    def dominates(self) -> bool:
+        """Whether the portfolio dominates the benchmark over the scenarios."""
+        return self.certificate.dominates
+
+
+def optimize_ssd(
+    returns: pd.DataFrame | ArrayLike,
+    benchmark: pd.Series | ArrayLike,
+    max_weight: float = 1.0,
+    *,
+    min_weight: float = 0.0,
+    exclude: Iterable[str] = (),
+    groups: Mapping[str, str] | None = None,
+    group_bounds: Mapping[str, GroupBounds | Mapping[str, float]] | None = None,
+    held: Mapping[str, float] | pd.Series | None = None,
+    max_turnover: float | None = None,
+    excess_return: float = 0.0,
+    tail_scale: float = 1.0,
+    method: Literal["cuts", "paper"] = "cuts",
+) -> SSDPortfolio:
+    """The long-only portfolio with the highest mean among those that dominate `benchmark` in the second order.
+
+    Where there is none, the closest one is returned, with `fallback` set.
+
+    returns: (days, stocks) daily returns as fractions; each day is an equally likely scenario.
+    benchmark: (days,) the index's returns on the same days.
+    groups, group_bounds: each ticker's group, and bounds such as {"Banks": {"min": 0.05, "max": 0.2}}.
+    held, max_turnover: today's weights, and the most that may be traded from them (half the sum of the changes).
+    excess_return, tail_scale: dominate an index that earns this much more a year, with its swings scaled by this.
+    method: "paper" takes the paper's slower algorithm to the same optimum.
+    """
+    columns, scenarios, index = aligned_returns(returns, benchmark)
+    settings = Method.parse(
+        {
+            "min_weight": min_weight,
+            "max_weight": max_weight,
+            "exclude": [exclude] if isinstance(exclude, str) else [str(ticker) for ticker in exclude],
+            "group_bounds": group_bounds or {},
+            "max_turnover": max_turnover,
+            "ssd_excess_return": excess_return,
+            "ssd_tail_scale": tail_scale,
+            "ssd_method": method,
+        },
+        "optimize_ssd",
+    )
+    tickers = [str(column) for column in columns.tolist()]
+    if unknown := sorted(set(settings.exclude) - set(tickers)):
+        raise InputError(f"exclude names {', '.join(unknown)}, which returns does not have. Check the spelling.")
+    kept = [position for position, ticker in enumerate(tickers) if ticker not in settings.exclude]
+    problem = Problem(
+        tickers=tuple(tickers[position] for position in kept),
+        scenarios=scenarios[:, kept] if settings.exclude else scenarios,
+        benchmark=index,
+        method=settings,
+        groups={} if groups is None else {str(ticker): group for ticker, group in groups.items()},
+        held=_holdings(held, max_turnover),
+    )
+    choice = decide(STRATEGIES["ssd"], problem)
+    if choice.status == "failed":
+        raise OperationalError(f"optimize_ssd: {choice.note} Check that the returns are daily fractions.")
+    weights = np.zeros(len(tickers))
+    weights[kept] = choice.weights
+    portfolio = scenarios @ weights
+    series = pd.Series(weights, columns, name="weight")
+    return SSDPortfolio(series, float(portfolio.mean()), certify(portfolio, index), choice.fallback, choice.note)
+
+
+def _holdings(held: Mapping[str, float] | pd.Series | None, max_turnover: float | None) -> dict[str, float] | None:
+    if max_turnover is None:
+        return None
+    if held is None:
+        raise InputError("max_turnover needs `held`, the weights to trade from. Give them, or leave the limit out.")
+    holdings = weights_by_ticker(held, "held", TOLERANCE)
+    if (total := sum(holdings.values())) > 1 + TOLERANCE:
+        raise InputError(f"held sums to {total:.10g}. Give shares of wealth that sum to 1 or less; the rest is cash.")
+    return holdings

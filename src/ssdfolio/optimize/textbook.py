@@ -1,0 +1,45 @@
+"""The SSD problem as textbooks state it: one linear programme with days² variables.
+
+It shares no code with the cutting planes, and is the reference that they are tested and timed against.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ssdfolio.arrays import Vector
+from ssdfolio.optimize.problem import Problem, SolverError
+
+PERCENT = 100.0
+
+
+def textbook_ssd(problem: Problem, solver: str = cp.HIGHS) -> Vector | None:
+    """The highest mean subject to E[(y − X)+] ≤ E[(y − Y)+] at each benchmark return y; None if nothing dominates."""
+    returns, index = PERCENT * problem.scenarios, PERCENT * problem.benchmark
+    weights, portfolio = cp.Variable(len(problem.tickers)), cp.Variable(len(index))
+    below = cp.Variable((len(index), len(index)), nonneg=True)  # threshold by day
+    dominance = [
+        portfolio == returns @ weights,
+        below >= index[:, None] - portfolio[None, :],
+        below.sum(axis=1) <= np.maximum(index[:, None] - index, 0).sum(axis=1),
+    ]
+    programme = cp.Problem(cp.Maximize(returns.mean(axis=0) @ weights), dominance + mandate_rules(problem, weights))
+    programme.solve(solver=solver, canon_backend=cp.SCIPY_CANON_BACKEND)
+    if programme.status not in {cp.OPTIMAL, cp.INFEASIBLE}:
+        raise SolverError(f"the textbook LP ended as {programme.status}")
+    return None if weights.value is None else np.asarray(weights.value)
+
+
+def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
+    """The mandate, word for word from its definition."""
+    method = problem.method
+    rules = [weights.sum() == 1, weights >= method.min_weight, weights <= method.max_weight]
+    for group, bounds in method.group_bounds.items():
+        total = np.array([problem.groups.get(ticker) == group for ticker in problem.tickers], float) @ weights
+        rules += [total >= bounds.min, total <= bounds.max]
+    if method.max_turnover is not None and problem.held is not None:
+        held = np.array([problem.held.get(ticker, 0.0) for ticker in problem.tickers])
+        sold_out = sum(weight for ticker, weight in problem.held.items() if ticker not in problem.tickers)
+        rules.append((cp.norm1(weights - held) + sold_out) / 2 <= method.max_turnover)
+    return rules
