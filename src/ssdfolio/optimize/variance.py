@@ -7,7 +7,7 @@ from ssdfolio.covariance.sample import ledoit_wolf, sample_covariance
 from ssdfolio.optimize.linear import highest_gain
 from ssdfolio.optimize.mandate import Mandate, mandate_of
 from ssdfolio.optimize.problem import Choice, Problem, SolverError
-from ssdfolio.optimize.quadratic import least_quadratic
+from ssdfolio.optimize.quadratic import Target, least_quadratic
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import TRADING_DAYS, Method
 
@@ -55,10 +55,8 @@ def mean_variance(problem: Problem, covariance: Matrix) -> Choice:
     yearly = TRADING_DAYS * problem.scenarios.mean(axis=0)
     reach = yearly @ highest_gain(mandate, yearly, second_try=problem.second_try)
     target = next((target for target in targets if target <= reach), None)
-    if target is None:
-        weights = least_quadratic(covariance, mandate, second_try=problem.second_try)
-    else:
-        weights = least_quadratic(covariance, mandate, yearly, target, second_try=problem.second_try)
+    floor = None if target is None else Target(yearly, target)
+    weights = least_quadratic(covariance, mandate, floor, second_try=problem.second_try)
     if not targets or target == targets[0]:
         return Choice(weights, target_return=target)
     name, used = ("no-target", "none") if target is None else ("lower-target", f"{100 * target:g}%")
