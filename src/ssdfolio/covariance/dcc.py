@@ -1,0 +1,113 @@
+"""DCC(1,1)-GARCH(1,1): tomorrow's covariance as H = D R D, from each stock's volatility and their correlation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.covariance.correlation import composite_likelihood, full_likelihood, joint_cost, q_after, unit_diagonal
+from ssdfolio.covariance.fit import DccFit, Estimator
+from ssdfolio.covariance.garch import fit_garch
+from ssdfolio.covariance.returns import standardized
+from ssdfolio.covariance.search import highest_peak
+from ssdfolio.covariance.target import first_twins, is_singular, lifted, shrunk
+from ssdfolio.schemas.errors import InputError
+
+MOST_STOCKS_FOR_FULL = 50  # its cost grows as the cube of the stocks, and it draws a towards 0 as they grow
+LEAST_DAYS_PER_STOCK = 2  # with fewer, the sample's Q̄ is too near singular to use unshrunk
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The fitted second stage."""
+
+    a: float
+    b: float
+    target: Matrix
+    shrinkage: float
+    cost: float  # the sum over days of log |R| + z'R⁻¹z
+    estimator: Estimator
+    notes: tuple[str, ...]
+
+
+def fit_dcc(returns: pd.DataFrame | Matrix, *, estimator: Literal["auto", "full", "composite"] = "auto") -> DccFit:
+    """Fit the model to daily `returns` (days, stocks), oldest first, and forecast the next day's covariance.
+
+    "auto" takes the full likelihood for up to 50 stocks with at least two days for each. Otherwise it takes the
+    composite likelihood of pairs, and shrinks the correlation target. Where a step fails, a simpler one stands in,
+    and the result's `status` and `notes` say so.
+    """
+    if estimator not in ("auto", "full", "composite"):
+        raise InputError(f'fit_dcc: "{estimator}" is not an estimator. Use "auto", "full" or "composite".')
+    data = standardized(returns)
+    stocks, days = data.series.shape
+    if estimator == "auto":
+        estimator = "full" if stocks <= min(MOST_STOCKS_FOR_FULL, days / LEAST_DAYS_PER_STOCK) else "composite"
+
+    names = data.tickers.tolist()
+    margins = fit_garch(data.series, names)
+    z = margins.residuals
+    dynamics = _fit_dynamics(z, names, estimator)
+    a, b, target = dynamics.a, dynamics.b, dynamics.target
+    q_last = q_after(z[:, :-1], target, a, b, target)
+    q_next = q_after(z[:, -1:], target, a, b, q_last)
+
+    def covariance(q: Matrix, variances: Vector) -> pd.DataFrame:
+        volatilities = data.deviations * np.sqrt(variances)
+        return pd.DataFrame(unit_diagonal(q) * np.outer(volatilities, volatilities), data.tickers, data.tickers)
+
+    omega, alpha, beta = margins.parameters.T
+    logliks = margins.logliks - days * np.log(data.deviations)
+    garch = {"mu": data.means, "omega": omega * data.deviations**2, "alpha": alpha, "beta": beta, "loglik": logliks}
+    notes = margins.notes + dynamics.notes
+    return DccFit(
+        a=a,
+        b=b,
+        loglik=float(logliks.sum() - 0.5 * (dynamics.cost - np.einsum("it,it->", z, z))),
+        forecast=covariance(q_next, margins.variances[:, -1]),
+        last=covariance(q_last, margins.variances[:, -2]),
+        estimator=dynamics.estimator,
+        status="fallback" if notes else "converged",
+        notes=notes,
+        garch=pd.DataFrame(garch, data.tickers),
+        shrinkage=dynamics.shrinkage,
+    )
+
+
+def _fit_dynamics(z: Matrix, tickers: Sequence[object], estimator: Estimator) -> Dynamics:
+    """Choose a and b for the residuals `z` (stocks, days), and the target that goes with them."""
+    sample = z @ z.T / z.shape[1]
+
+    # A copy says nothing new about a and b, and its correlation of 1 would swamp the likelihood.
+    twins = first_twins(sample)
+    distinct = twins == np.arange(len(z))
+    notes = [
+        f"{tickers[copy]}: it moves exactly as {tickers[twins[copy]]} does, so a and b were fitted without it."
+        for copy in np.flatnonzero(~distinct)
+    ]
+    distinct_sample = sample[np.ix_(distinct, distinct)]
+    if estimator == "full" and is_singular(distinct_sample):
+        estimator = "composite"
+        notes.append("The correlation target is singular, so the composite likelihood stood in for the full one.")
+
+    a = b = 0.0
+    cost = None
+    if distinct.sum() > 1:
+        likelihood = full_likelihood if estimator == "full" else composite_likelihood
+        peak = highest_peak(likelihood(z[distinct], distinct_sample))
+        if peak.converged:
+            a, b = peak.a, peak.b
+            cost = peak.cost if estimator == "full" and distinct.all() else None
+        else:
+            notes.append("The search for a and b did not converge, so the correlations are held constant.")
+
+    target, shrinkage = shrunk(z, sample) if estimator == "composite" else (sample, 0.0)
+    if is_singular(target):
+        target = lifted(target)
+        notes.append("The correlation target is singular, so its correlations were lowered by 0.01%.")
+    if cost is None:
+        cost = joint_cost(z, target, a, b)
+    return Dynamics(a, b, target, shrinkage, cost, estimator, tuple(notes))
