@@ -1,6 +1,6 @@
 """The columns of each result table, with their pandas types. The store and every export follow these."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -50,7 +50,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "stocks": "int64",  # eligible that month
         "turnover": "float64",  # missing until the month has a price
         "cost": "float64",  # a fraction of wealth on the day
-        "stale": "bool",  # kept from outside a backfill's range although its inputs have changed
+        "stale": "bool",  # kept from an earlier run, although its inputs have changed
         "revision": "int64",
         "key": "str",
     },
@@ -67,6 +67,15 @@ COLUMNS: dict[str, dict[str, str]] = {
         "mean_volatility": "float64",  # of the forecast, a year, over all stocks
     },
     "exclusions": {"window": "int64", "date": DATE, "ticker": "str", "reason": "str"},
+    "changes": {  # against the run that was current before
+        **_SERIES,
+        "date": DATE,
+        "change": "str",  # new, changed, or same: recomputed, with the same weights
+        "distance": "float64",  # half the sum of the differences in weight
+        "ticker": "str",  # the stock whose weight moved most
+        "before": "float64",
+        "after": "float64",
+    },
     "findings": {"severity": "str", "check": "str", "ticker": "str", "date": DATE, "message": "str"},
 }
 
@@ -76,3 +85,12 @@ def table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.Dat
     columns = COLUMNS[name]
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows), columns=list(columns))
     return frame[list(columns)].astype(columns).reset_index(drop=True)
+
+
+def weights_table(portfolios: Sequence[tuple[int, str, pd.Timestamp, Mapping[str, float]]]) -> pd.DataFrame:
+    """The `weights` table of (window, strategy, date, weights) portfolios."""
+    frame = pd.DataFrame([portfolio[:3] for portfolio in portfolios], columns=["window", "strategy", "date"])
+    frame = frame.loc[frame.index.repeat([len(weights) for *_, weights in portfolios])]
+    frame["ticker"] = [ticker for *_, weights in portfolios for ticker in weights]
+    frame["weight"] = [weight for *_, weights in portfolios for weight in weights.values()]
+    return table("weights", frame)
