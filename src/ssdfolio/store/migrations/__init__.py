@@ -1,0 +1,1 @@
+"""Alembic migrations of the results store. A released one is never edited."""
