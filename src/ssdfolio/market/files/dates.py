@@ -2,28 +2,21 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from ssdfolio.market.files import numbers, words
+from ssdfolio.market.files.days import SATURDAY, Days, Refuse, evenings_before, in_zone, weekdays
 from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, mask, matches
-from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
-
-Days = NDArray[np.datetime64]
-Refuse = Callable[[Mask, str], None]  # raises for the first flagged cell, if any, with this problem
 
 NO_DAY = np.datetime64("NaT", "D")
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 _NOT_A_DATE = "is not a date. Write it like 2024-01-31."
-_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
-_EARLIEST_MIDNIGHT = 11 * 60  # in minutes of the UTC day before: Auckland's, in its summer
 
 _NAME = "[a-zà-ÿ]{3,10}"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|[a-z]+tag|mittwoch)\.?,? "
@@ -91,18 +84,13 @@ def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, mo
     return local[codes].reshape(len(columns), len(table))
 
 
-def weekdays(days: Days) -> Integers:
-    """0 for Monday. Day 0, in 1970, was a Thursday."""
-    return np.where(np.isnat(days), -1, (days.astype(np.int64) + 3) % 7)
-
-
 def _counts_as_text(table: Sheet, text: Cells, refuse: Refuse) -> Cells:
     """Spell out the dates that are counts: a spreadsheet's days since 1900, or Unix time."""
     serial, epoch = matches(text, _SERIAL), matches(text, _EPOCH)
     if serial.any():
         counts = np.asarray(pc.if_else(serial, text, "0").cast(pa.float64()))
         days = np.datetime64("1899-12-30") + counts.astype("timedelta64[D]")
-        weekend = serial & (weekdays(days) >= _SATURDAY)
+        weekend = serial & (weekdays(days) >= SATURDAY)
         # Counted from 1904 (old Macs), 1960 (SAS) or 1970 (R), a fifth or more of trading days land on weekends.
         # Dates far apart, such as the ends of months, prove nothing that way.
         if weekend.sum() > 0.1 * serial.sum() and np.ptp(counts[serial]) < 2 * serial.sum():
@@ -215,26 +203,16 @@ def _one_a_month(days: Days) -> bool:
 
 def _local_days(table: Sheet, days: Days, parts: Cells, options: ReadOptions, refuse: Refuse) -> Days:
     """A stamp in local time keeps its date. One in UTC may be the evening before: Berlin's midnight is 23:00."""
-    hour, half, zone = _integers(_part(parts, "hour")), _part(parts, "half"), _part(parts, "zone")
+    hour, half = _integers(_part(parts, "hour")), _part(parts, "half")
     hour = np.where(matches(half, "m"), hour % 12 + 12 * matches(half, "p"), hour)
     clock = 60 * hour + _integers(_part(parts, "minute"))
-    utc = matches(zone, r"^(z|utc|gmt|(utc|gmt)? ?[-+]00?(:?00)?) ?$")
+    if not clock.any():  # midnight is how a bare date is stored, in whatever zone
+        return days
+    zones, codes = distinct(_part(parts, "zone"))
+    offsets = np.array([_offset(zone) for zone in zones.to_pylist()])[codes]
     if options.timezone:
-        stamps = pd.DatetimeIndex(days + clock.astype("timedelta64[m]"), tz="UTC")
-        local = stamps.tz_convert(options.timezone).tz_localize(None).to_numpy().astype("datetime64[D]")
-        return np.where(utc & (clock > 0), local, days)  # midnight UTC is how a bare date is often stored
-
-    weekday, bare = weekdays(days), matches(zone, "^$")
-    ask = f"is in UTC, and may be another day at the exchange. Set {option('timezone')}, such as Europe/Berlin."
-    early = utc & (clock > 0) & (clock < _EARLIEST_MIDNIGHT)
-    if not (early & (weekday == _MONDAY)).any():
-        refuse(early & (weekday == _SATURDAY), ask)
-    late = (utc | bare) & (clock >= _EARLIEST_MIDNIGHT) & (clock % 30 == 0)
-    sundays, fridays = (np.unique(clock[late & (weekday == day)]) for day in (_SUNDAY, _FRIDAY))
-    refuse(late & utc & np.isin(clock, np.intersect1d(sundays, fridays)), ask)
-    if not len(sundays) and not len(fridays):
-        refuse(late & utc, ask)
-    eve = late & np.isin(clock, np.setdiff1d(sundays, fridays)) if len(fridays) else late & bool(len(sundays))
+        return in_zone(days, clock, offsets, options.timezone)
+    eve = evenings_before(days, clock, offsets, refuse)
     if eve.any():
         table.report(
             "warning",
@@ -242,18 +220,12 @@ def _local_days(table: Sheet, days: Days, parts: Cells, options: ReadOptions, re
             "times late on Sunday to Thursday were taken as UTC stamps of the next local day. "
             f"To overrule that, set {option('timezone')}.",
         )
-    return days + eve.astype("timedelta64[D]")
+    local: Days = days + eve.astype("timedelta64[D]")
+    return local
 
 
-def check_daily(source: str, days: Days) -> None:
-    """Refuse distinct, ascending days that are not those of daily data."""
-    gaps = np.diff(days).astype(np.int64)
-    if len(gaps) < 2:
-        return
-    usual = float(np.median(gaps))
-    day_of_month = (days - days.astype("datetime64[M]")).astype(np.int64) + 1
-    if usual >= 5:
-        period = "weekly" if usual < 10 else "monthly" if 25 <= usual <= 35 else f"{usual:.0f} days apart"
-        raise InputError(f"{source}: the dates are {period}, not daily. Export daily data.")
-    if len(days) > 12 and day_of_month.max() <= 12 and gaps.max() > 300:
-        raise InputError(f"{source}: the dates are monthly with day and month swapped, not daily. Export daily data.")
+def _offset(zone: str) -> float:
+    """Minutes ahead of UTC; NaN where the stamp does not say."""
+    if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
+    return 0 if zone.strip() in ("z", "utc", "gmt") else np.nan

@@ -79,8 +79,11 @@ def _code_page(source: str, data: bytes) -> str:
 
     best = max(_CODE_PAGES, key=known_words)
     foreign = re.search(rb"[\x80-\xff]{4}", data)  # no Western word has so many accents in a row
-    if known_words(best) or not foreign:
+    if known_words(best):
         return best
+    _refuse_damaged_utf8(source, data)
+    if not foreign:
+        return _CODE_PAGES[0]
 
     import charset_normalizer
 
@@ -88,3 +91,14 @@ def _code_page(source: str, data: bytes) -> str:
     likely = charset_normalizer.from_bytes(data[line : line + _SAMPLE], cp_isolation=list(_CODE_PAGES)).best()
     hint = f"; it may be {likely.encoding}" if likely else ""
     raise InputError(f"{source} is not UTF-8{hint}. Save it as UTF-8, or set {option('encoding')}.")
+
+
+def _refuse_damaged_utf8(source: str, data: bytes) -> None:
+    """Text in a code page is seldom valid UTF-8 by chance; read as one, UTF-8 would have every accent garbled."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) - broken > broken:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{source}, line {line} is not UTF-8, though most of the file is. Retype it, or set {option('encoding')}."
+        )

@@ -36,6 +36,11 @@ def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
         data = re.sub(rb'("[^"\n]*")| +', lambda found: found[1] or b"\t", data)
     data = data.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
     line_count = data.count(b"\n")
+    last = data[data.rfind(b"\n", 0, -1) + 1 :].decode()
+    if last.count('"') % 2 and re.search(rf'(^|{re.escape(separator)})"[^"]+\n', last):
+        raise InputError(
+            f"{source}, line {line_count} ends inside a quote. It may be cut short: complete or remove it."
+        )
     limits.check_cells(source, line_count, width)
     try:
         cells, widths = _cells(source, data, separator, width)

@@ -1,6 +1,5 @@
 """Which column of a dated table holds what, and for which ticker."""
 
-import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -45,11 +44,6 @@ def find_layout(table: Sheet, stem: str, options: ReadOptions) -> Layout:
     return _wide(table, names)
 
 
-def ticker_name(cell: str) -> str:
-    """Without the ="0700" by which exports keep a spreadsheet from dropping zeros."""
-    return re.sub(r'^="(.*)"$', r"\1", cell)
-
-
 def _sample(table: Sheet, column: int, rows: int = HEAD_ROWS) -> Row:
     cells: Row = trimmed(table.columns[column][:rows]).to_pylist()
     return cells
@@ -75,7 +69,7 @@ def _named(table: Sheet, names: dict[int, str]) -> dict[int, str]:
 def _stacked(table: Sheet, names: dict[int, str]) -> dict[str, dict[int, str]] | None:
     """Each ticker's columns, where one header row has fields and another tickers. Merged cells leave blanks."""
     for level in table.levels:
-        columns = [column for column in names if names[column] or level[column]]
+        columns = [column for column in names if (names[column] or level[column]) and not _is_comment(table, column)]
         rows = [_filled_right([row[column] for column in columns]) for row in (table.names, level)]
         tickers, fields = sorted(rows, key=_likeness_to_fields)
         if not columns or not all(tickers) or not all(fields) or _likeness_to_fields(fields) < (True, 0.5):
@@ -91,12 +85,18 @@ def _stacked(table: Sheet, names: dict[int, str]) -> dict[str, dict[int, str]] |
     return None
 
 
+def _is_comment(table: Sheet, column: int) -> bool:
+    named = any(field_of(row[column]) for row in (table.names, *table.levels))
+    return not named and holds_text(table.columns[column])
+
+
 def _is_stock_symbol(cell: str) -> bool:
     return words.is_symbol(cell) and not is_number(f"1 {cell}")  # not a currency
 
 
 def _filled_right(cells: Row) -> Row:
-    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
+    last = ""
+    return [last := cell or last for cell in cells]
 
 
 def _likeness_to_fields(cells: Row) -> tuple[bool, float]:
@@ -115,7 +115,8 @@ def _flattened(names: dict[int, str]) -> dict[str, dict[int, str]] | None:
         pairs = [pair for name in names.values() if (pair := _halves(name, field_side))]
         if len(pairs) == len(names):
             fields, tickers = [field for field, _ in pairs], [ticker for _, ticker in pairs]
-            if any(field_of(field) in VALUES and _is_surely_field(field) for field in fields):
+            phrase = len(tickers) == 1 and re.fullmatch("[A-Z][a-z]+", tickers[0])  # "Share Price"
+            if not phrase and any(field_of(field) in VALUES and _is_surely_field(field) for field in fields):
                 return _by_ticker(list(names), tickers, fields)
     return None
 
@@ -133,7 +134,7 @@ def _halves(name: str, field_side: int) -> tuple[str, str] | None:
 def _by_ticker(columns: list[int], tickers: Row, fields: Row) -> dict[str, dict[int, str]]:
     grouped: dict[str, dict[int, str]] = defaultdict(dict)
     for column, ticker, field in zip(columns, tickers, fields, strict=True):
-        grouped[ticker_name(ticker)][column] = field
+        grouped[words.label(ticker)][column] = field
     return grouped
 
 
@@ -178,7 +179,9 @@ def _is_one_ticker(names: dict[int, str], options: ReadOptions) -> bool:
 def _refuse_half_wide(table: Sheet, names: dict[int, str]) -> None:
     known = [name for name in names.values() if field_of(name)]
     others = [name for column, name in names.items() if not field_of(name) and not holds_text(table.columns[column])]
-    if len(others) >= len(known) and len(known) < 3:
+    sure = [field_of(name) for name in known if _is_surely_field(name)]
+    is_bar = len(known) >= 3 and Field.OTHER in sure
+    if not is_bar and others and len(others) >= len(sure):
         raise InputError(
             f"{table.source} has {listed(known)} beside {listed(others)}, so it may hold one ticker or several. "
             f"For one, set {option('price_column')}; for several, name each column after its ticker."
@@ -190,16 +193,22 @@ def _ticker_above(table: Sheet) -> str | None:
     for level in table.levels:
         cells = [part.strip() for cell in level for part in cell.split(":", 1) if part.strip()]
         if len(cells) == 2 and words.word(cells[0]) in ("ticker", "symbol"):
-            return cells[1]
+            return words.label(cells[1])
     return None
 
 
 def _wide(table: Sheet, names: dict[int, str]) -> Layout:
     tickers: dict[str, Fields] = {}
     for column, name in names.items():
-        if _is_surely_field(name) or holds_text(table.columns[column]):
+        halves = _halves(name, 0) or _halves(name, 1)
+        if halves and words.word(halves[0]) == "volume" and not field_of(name):
+            raise InputError(
+                f"{table.source}: {table.name(column)} is no price, but not every column names a ticker and a field. "
+                "Name them all like AAPL.Close, or keep only the prices."
+            )
+        if (_is_surely_field(name) and name != "HIGH") or holds_text(table.columns[column]):
             table.report("warning", "ignored-column", f"left out the column {table.name(column)}, which has no prices.")
-        elif tickers.setdefault(ticker_name(name), {Field.CLOSE: column})[Field.CLOSE] != column:
+        elif tickers.setdefault(words.label(name), {Field.CLOSE: column})[Field.CLOSE] != column:
             raise InputError(f"{table.source} has two columns named {table.name(column)}. Remove or rename one.")
     if not tickers:
         raise InputError(f"{table.source} has no column of prices beside its dates. Add one for each ticker.")
@@ -233,11 +242,9 @@ def _fields(table: Sheet, names: dict[int, str], options: ReadOptions) -> Fields
     prices = {Field.ADJUSTED: columns[Field.ADJUSTED], Field.CLOSE: closes or columns[Field.CLOSE]}
     if not any(prices.values()):
         prices[Field.CLOSE] = _unknown_close(table, names, columns[None])
-    elif unsure := [
-        names[column] for column in columns[None] if re.search("adj|ajust|bereinigt", names[column].lower())
-    ]:
-        if not prices[Field.ADJUSTED]:
-            raise _which_price(table, [*(names[column] for column in prices[Field.CLOSE]), *unsure])
+    unsure = [column for column in columns[None] if re.search("adj|ajust|bereinigt", names[column].lower())]
+    if unsure and not prices[Field.ADJUSTED] and unsure != prices[Field.CLOSE]:
+        raise _which_price(table, [names[column] for column in prices[Field.CLOSE] + unsure])
     return extras | {field: _single(table, names, found) for field, found in prices.items() if found}
 
 

@@ -16,7 +16,6 @@ from ssdfolio.market.files import words
 from ssdfolio.market.files.dates import read_dates
 from ssdfolio.market.files.formats import open_table
 from ssdfolio.market.files.header import dated_table, named_table
-from ssdfolio.market.files.layout import ticker_name
 from ssdfolio.market.files.numbers import decimal_mark, filled, holds_text, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
 from ssdfolio.market.files.sheet import Sheet, listed
@@ -62,7 +61,8 @@ def read_groups(path: Path, options: ReadOptions = _DETECT) -> dict[str, str]:
     table = _open(path, options, {"group": words.GROUP})
     if not len(table):
         raise InputError(f"{table.source} lists no groups. Add a row for each ticker: ticker, group.")
-    groups = table.text(1).to_pylist()
+    spellings: dict[str, str] = {}  # "Energy" and "energy" must share one cap
+    groups = [spellings.setdefault(name.casefold(), name) for name in map(words.label, table.text(1).to_pylist())]
     table.refuse(np.array([not group for group in groups]), 1, "is not a group. Name one, or remove the row.")
     return _agreed(table, _tickers(table), groups)
 
@@ -113,8 +113,11 @@ def _open(
 
 
 def _tickers(table: Sheet) -> list[str]:
-    tickers = [ticker_name(cell) for cell in table.text(0).to_pylist()]
+    tickers = [words.label(cell) for cell in table.text(0).to_pylist()]
     table.refuse(np.array([not ticker for ticker in tickers]), 0, "is not a ticker. Add it, or remove the row.")
+    known = set(tickers)
+    slips = np.array([ticker.islower() and ticker.upper() in known for ticker in tickers])
+    table.refuse(slips, 0, "is also here in capitals. Spell each ticker one way.")
     return tickers
 
 

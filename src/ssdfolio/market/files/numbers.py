@@ -13,13 +13,12 @@ from ssdfolio.market.files import words
 from ssdfolio.market.files.sheet import Cells, Mask, Sheet, first, mask, matches, trimmed
 from ssdfolio.schemas.reading import ReadOptions, option
 
-_CODES = "USD EUR GBP GBp GBX CHF JPY CAD AUD NZD HKD SGD CNY INR KRW TWD SEK NOK DKK PLN CZK HUF BRL MXN ZAR TRY ILS"
-_CURRENCIES = {
-    **{code: code for code in _CODES.split()},
-    **{"$": "USD", "US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "HK$": "HKD", "R$": "BRL"},
-    **{"€": "EUR", "£": "GBP", "p": "GBp", "₹": "INR", "₩": "KRW", "₺": "TRY", "₽": "RUB", "₪": "ILS", "zł": "PLN"},
-    **{"Fr.": "CHF", "Kč": "CZK", "円": "JPY", "¥": "JPY", "￥": "JPY", "kr": "", "kr.": ""},
-}
+_CODES = "USD EUR GBP GBp CHF JPY CAD AUD NZD HKD SGD CNY INR KRW TWD SEK NOK DKK PLN CZK HUF BRL MXN ZAR TRY ILS"
+_SIGNS = """
+    $=USD US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD HK$=HKD R$=BRL €=EUR £=GBP p=GBp GBX=GBp ₹=INR ₩=KRW ₺=TRY ₽=RUB ₪=ILS
+    zł=PLN Fr.=CHF Kč=CZK 円=JPY ¥=JPY ￥=JPY kr= kr.=
+"""  # a crown could be any of several
+_CURRENCIES = {code: code for code in _CODES.split()} | dict(entry.split("=") for entry in _SIGNS.split())
 _CURRENCY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _SPACES = " \u00a0\u202f\u2009"
 _GROUPING = f"{_SPACES}'’"
@@ -141,14 +140,17 @@ def _plain(cells: Cells) -> Vector | None:
 
 def _bare(text: Cells) -> Cells:
     """Without currency and percent signs, and with a plain minus."""
-    if not matches(text, r"[^-+\d.,]").any():
+    if not matches(text, r"[^-+\d.,]|\d-$").any():
         return text
+    wide = matches(text, "^[０-９．，－]+$")  # only these: normalising would turn a footnote's ¹ into a digit
+    if wide.any():
+        text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text)
     space = f"[{_SPACES}]*"
     for pattern, replacement in (
         ("^[−–](.)", r"-\1"),
         (rf"^([-+(]?)(?:{_CURRENCY}){space}(.)", r"\1\2"),
         (rf"(\d|\)){space}(?:{_CURRENCY}|%)(\)?)$", r"\1\2"),
-        (r"^\((.*)\)$", r"-\1"),
+        (r"^\((.*)\)$|^(.*\d)-$", r"-\1\2"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text

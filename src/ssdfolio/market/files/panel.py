@@ -9,15 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.market.files import limits
-from ssdfolio.market.files.dates import Days, check_daily, read_dates
+from ssdfolio.market.files import limits, words
+from ssdfolio.market.files.dates import read_dates
+from ssdfolio.market.files.days import Days, check_daily
 from ssdfolio.market.files.formats import open_table
 from ssdfolio.market.files.header import dated_table
-from ssdfolio.market.files.layout import VALUES, Layout, find_layout, ticker_name
+from ssdfolio.market.files.layout import VALUES, Layout, find_layout
 from ssdfolio.market.files.numbers import Numbers, currency_code, decimal_mark, filled, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
 from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, shortened, trimmed
-from ssdfolio.market.files.values import refuse_returns, return_divisor
+from ssdfolio.market.files.values import refuse_bars, refuse_returns, return_divisor
 from ssdfolio.market.files.words import Field
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
@@ -57,12 +58,12 @@ def read_panel(path: Path, options: ReadOptions) -> Panel:
     table = open_table(path, options, dated_table, own_sheet=True)
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Export it again.")
-    layout = find_layout(table, stem(path), options)
+    layout = find_layout(table, words.label(stem(path)), options)
     (days,) = read_dates(table, [0], options, months=True)
     numbers = _numbers(table, layout, options)
     used = np.zeros(len(table), dtype=bool)
-    for column in numbers.values():
-        used |= ~np.isnan(column.values)
+    for parsed in numbers.values():
+        used |= ~np.isnan(parsed.values)
     table.refuse(used & np.isnat(days), 0, "is no date, but the row has values. Add its date, or remove the row.")
     tickers, owners = _owners(table, layout, used)
     columns = [
@@ -91,6 +92,8 @@ def _numbers(table: Sheet, layout: Layout, options: ReadOptions) -> dict[int, Nu
         return {number: one if one.percent else Numbers(one.values / divisor) for number, one in values.items()}
     if options.input is None or Field.RETURN in fields.values() or any(one.percent for one in values.values()):
         refuse_returns(table, values, called_returns=Field.RETURN in fields.values())
+    if len(layout.tickers) > 1 and not any(map(words.is_symbol, layout.tickers)):
+        refuse_bars(table, values)
     for number, field in fields.items():
         if field is Field.DIVIDEND:
             cash = read_numbers(table, number, decimal, "a dividend. Give the cash paid for one share.")
@@ -108,7 +111,7 @@ def _owners(table: Sheet, layout: Layout, used: Mask) -> tuple[list[str], dict[s
         places = {ticker: np.broadcast_to(place, len(table)) for place, ticker in enumerate(layout.tickers)}
         return list(layout.tickers), places
     cells, codes = distinct(table.text(layout.ticker_column))
-    names = pd.Index([ticker_name(cell) for cell in cells.to_pylist()])
+    names = pd.Index([words.label(cell) for cell in cells.to_pylist()])
     table.refuse(used & (names == "")[codes], layout.ticker_column, "is no ticker, but the row has values. Add it.")
     merged, tickers = names.where(names != "").factorize()
     return list(tickers), {"": merged[codes]}

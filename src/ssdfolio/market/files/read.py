@@ -72,7 +72,7 @@ def read_quotes(paths: Sequence[Path], options: ReadOptions) -> Quotes:
         dividends=_events(dividends, values),
         splits=_events(splits, values),
         currencies=_currencies(panels),
-        findings=(*findings, *_unadjusted_days(adjusted, raw_close)),
+        findings=(*findings, *_unadjusted_days(adjusted, raw_close), *_look_alikes(tickers)),
     )
 
 
@@ -156,4 +156,16 @@ def _unadjusted_days(adjusted: pd.DataFrame, raw_close: pd.DataFrame) -> list[Fi
         )
         for ticker, count in gaps.sum().items()
         if count
+    ]
+
+
+def _look_alikes(tickers: list[str]) -> list[Finding]:
+    """These may be slips, but BA. is BAE Systems and BA is Boeing, so they stay apart."""
+    seen: dict[str, str] = {}
+    return [
+        Finding(
+            "warning", "similar-tickers", f"is read apart from {twin}. If they are one stock, spell it one way.", name
+        )
+        for name in tickers
+        if (twin := seen.setdefault(name.upper().rstrip("."), name)) != name
     ]

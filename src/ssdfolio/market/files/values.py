@@ -4,7 +4,7 @@ import numpy as np
 
 from ssdfolio.arrays import Vector
 from ssdfolio.market.files.numbers import Numbers
-from ssdfolio.market.files.sheet import Sheet
+from ssdfolio.market.files.sheet import Sheet, listed
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
 
@@ -13,11 +13,12 @@ _SURELY_FRACTIONS = 0.05
 _SURELY_PERCENT = 0.2
 _NO_RETURN = 20  # a median move that is too large even in percent
 _ENOUGH = 30  # values, for a share of them to tell anything
+_MOST_BAR_COLUMNS = 12
 _SAMPLE = 5000  # values a column
 
 
 def _sample(values: Vector) -> Vector:
-    known = values[np.isfinite(values) & (values != 0)]
+    known: Vector = values[np.isfinite(values) & (values != 0)]
     return known[:: len(known) // _SAMPLE + 1]
 
 
@@ -46,6 +47,23 @@ def _hovers_round_one(values: Vector) -> bool:
     return bool(np.diff(values > 1).mean() > 0.35)
 
 
+def refuse_bars(table: Sheet, columns: dict[int, Numbers]) -> None:
+    """Stop where "tickers" are an open, high, low and close under names that are not known here."""
+    if not 4 <= len(columns) <= _MOST_BAR_COLUMNS or len(table) < _ENOUGH:
+        return
+    block = np.column_stack([numbers.values[:_SAMPLE] for numbers in columns.values()])
+    block = block[~np.isnan(block).any(axis=1)]
+    never_below = (block[:, :, None] >= block[:, None, :]).all(axis=0)
+    # Stocks can keep their ranks for years, but only a close often equals its high, and not always.
+    ties = (block[:, :, None] == block[:, None, :]).sum(axis=0)
+    touches = never_below & (ties >= max(2, len(block) / 100)) & (ties < len(block) / 2)
+    if (touches.sum(axis=1) >= 2).any() and (touches.sum(axis=0) >= 2).any():
+        raise InputError(
+            f"{table.source}: the columns {listed([table.name(column) for column in columns])} move like one "
+            f"ticker's open, high, low and close. Set {option('price_column')} to the close."
+        )
+
+
 def return_divisor(table: Sheet, columns: dict[int, Numbers], options: ReadOptions) -> float:
     """What turns the returns that bear no percent sign into fractions."""
     moves = {}
@@ -61,6 +79,11 @@ def return_divisor(table: Sheet, columns: dict[int, Numbers], options: ReadOptio
     if not moves:
         return 1
     least, most = min(moves, key=moves.__getitem__), max(moves, key=moves.__getitem__)
+    if options.return_unit == "fraction" and np.median(list(moves.values())) > _SURELY_PERCENT:
+        raise InputError(
+            f"{table.source}: as fractions, these returns would be over {_SURELY_PERCENT:.0%} on most days. "
+            f"Set {option('return_unit')} to percent."
+        )
     if options.return_unit:
         return 100 if options.return_unit == "percent" else 1
     if moves[most] < _SURELY_FRACTIONS:

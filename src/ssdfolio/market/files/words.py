@@ -134,6 +134,12 @@ def find(names: list[str], wanted: tuple[str, ...]) -> list[int]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
+def label(cell: str) -> str:
+    """A ticker or group, without what the eye does not see, and without the ="0700" that guards leading zeros."""
+    visible = re.sub(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff\u00ad]", "", unicodedata.normalize("NFKC", cell))
+    return re.sub(r'^="(.*)"$', r"\1", " ".join(visible.split()))
+
+
 def is_null(cell: str) -> bool:
     return cell.lower() in NULLS
 

@@ -1,0 +1,67 @@
+"""What the pattern of trading days tells: the local day of a time stamp, and whether data is daily."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssdfolio.arrays import Vector
+from ssdfolio.market.files.sheet import Integers, Mask
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.reading import option
+
+Days = NDArray[np.datetime64]
+Refuse = Callable[[Mask, str], None]  # raises for the first flagged cell, if any, with this problem
+
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
+_EARLIEST_MIDNIGHT = 11 * 60  # in minutes of the UTC day before: Auckland's, in its summer
+
+
+def weekdays(days: Days) -> Integers:
+    """0 for Monday. Day 0, in 1970, was a Thursday."""
+    return np.where(np.isnat(days), -1, (days.astype(np.int64) + 3) % 7)
+
+
+def in_zone(days: Days, clock: Integers, offsets: Vector, timezone: str) -> Days:
+    """The days in that zone. `clock` and `offsets` are minutes; a midnight, or a stamp with no offset, stays."""
+    utc = pd.DatetimeIndex(days + (clock - np.nan_to_num(offsets)).astype("timedelta64[m]"), tz="UTC")
+    local = utc.tz_convert(timezone).tz_localize(None).to_numpy().astype("datetime64[D]")
+    return np.where(np.isnan(offsets) | (clock == 0), days, local)
+
+
+def evenings_before(days: Days, clock: Integers, offsets: Vector, refuse: Refuse) -> Mask:
+    """The stamps that are a local midnight or open in UTC: a time of day seen on Sundays, and never on Fridays."""
+    weekday, utc = weekdays(days), offsets == 0
+    ask = f"may be another day at the exchange. Set {option('timezone')} to its zone, such as Europe/Berlin."
+
+    def refuse_weekend(stamps: Mask, day_off: int, missing: int) -> None:
+        if not (stamps & (weekday == missing)).any():
+            refuse(stamps & (weekday == day_off), ask)
+
+    timed = ~np.isnan(offsets) & (clock > 0)
+    refuse_weekend(timed & (clock < _EARLIEST_MIDNIGHT), SATURDAY, MONDAY)
+    refuse_weekend(timed & ~utc, SUNDAY, FRIDAY)
+    late = (utc | np.isnan(offsets)) & (clock >= _EARLIEST_MIDNIGHT) & (clock % 30 == 0)
+    on_sunday, on_friday = (late & np.isin(clock, clock[late & (weekday == day)]) for day in (SUNDAY, FRIDAY))
+    refuse(utc & on_sunday & on_friday, ask)
+    if on_friday.any():
+        return on_sunday & ~on_friday
+    if on_sunday.any():
+        return late
+    refuse(late & utc, ask)
+    return on_sunday
+
+
+def check_daily(source: str, days: Days) -> None:
+    """Refuse distinct, ascending days that are not those of daily data."""
+    gaps = np.diff(days).astype(np.int64)
+    if len(gaps) < 2:
+        return
+    usual = float(np.median(gaps))
+    day_of_month = (days - days.astype("datetime64[M]")).astype(np.int64) + 1
+    if usual >= 5:
+        period = "weekly" if usual < 10 else "monthly" if 25 <= usual <= 35 else f"{usual:.0f} days apart"
+        raise InputError(f"{source}: the dates are {period}, not daily. Export daily data.")
+    if len(days) > 12 and day_of_month.max() <= 12 and gaps.max() > 300:
+        raise InputError(f"{source}: the dates are monthly with day and month swapped, not daily. Export daily data.")
