@@ -111,13 +111,6 @@ def mandate_of(problem: Problem, cap: float = 1.0, cap_name: str = "cap") -> Man
     return _limit_turnover(mandate, problem)
 
 
-def mandate_with_cap(size: int, cap: float) -> Mandate:
-    """A mandate whose only rule is a cap on each stock."""
-    mandate = Mandate(size, 0.0, cap, (), np.empty((0, size)), np.empty(0), np.empty(0))
-    _check_stocks(mandate, "cap")
-    return mandate
-
-
 def _limit_turnover(mandate: Mandate, problem: Problem) -> Mandate:
     limit = problem.method.max_turnover
     if limit is None or problem.held is None:

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.linear import highest_gain
-from ssdfolio.optimize.mandate import Mandate, mandate_with_cap
+from ssdfolio.optimize.mandate import ROUNDING, Mandate
 from ssdfolio.optimize.problem import SolverError
-from ssdfolio.schemas.errors import InputError
 
 # An interior-point method stops just short of its bounds: by about 1e-11 at these tolerances, rarely by 1e-8.
 CLARABEL = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-11, "direct_solve_method": "qdldl"}
@@ -37,9 +36,7 @@ class Target:
     exact: bool = False
 
 
-def least_quadratic(
-    matrix: Matrix, mandate: Mandate, target: Target | None = None, *, second_try: bool = False
-) -> Vector:
+def least_within(matrix: Matrix, mandate: Mandate, target: Target | None = None, *, second_try: bool = False) -> Vector:
     """The weights with the least w'Mw, for a positive semidefinite M that may be singular.
 
     Only the most promising stocks go to the solver, the others staying at their least weight. Their number grows
@@ -76,24 +73,27 @@ def least_quadratic(
         count = min(mandate.size, round(count * GROWTH))
 
 
-def least_variance(matrix: Matrix, cap: float = 1.0, mean: Vector | None = None, target: float = 0.0) -> Vector:
-    """The long-only weights with the least w'Mw and none above `cap`; if `mean` is given, with mean·w = `target`.
+def least_quadratic(
+    matrix: Matrix, cap: float, mean: Vector | None = None, target: float | None = None
+) -> Vector | None:
+    """The long-only, fully invested w ≤ `cap` with the least w'Mw; given a `target`, with mean·w equal to it.
 
-    InputError if the cap or the target is out of reach.
+    None where the cap or the target is out of reach.
     """
-    mandate = mandate_with_cap(len(matrix), cap)
-    if mean is None:
-        return least_quadratic(matrix, mandate)
-    lowest, highest = (mean @ highest_gain(mandate, side * mean) for side in (-1, 1))
-    if not lowest <= target <= highest:
-        raise InputError(f"A mean of {target:g} is out of reach. Choose one from {lowest:g} to {highest:g}.")
-    return least_quadratic(matrix, mandate, Target(mean, target, exact=True))
+    size = len(matrix)
+    if size * cap < 1 - ROUNDING:
+        return None
+    mandate = Mandate(size, 0.0, cap, (), np.empty((0, size)), np.empty(0), np.empty(0))
+    if mean is None or target is None:
+        return least_within(matrix, mandate)
+    lowest, highest = (mean @ highest_gain(mandate, side * mean / (np.abs(mean).max() or 1.0)) for side in (-1, 1))
+    return least_within(matrix, mandate, Target(mean, target, exact=True)) if lowest <= target <= highest else None
 
 
 def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = False) -> Vector:
     """The portfolio within the mandate at the least Euclidean distance from `weights`."""
     difference = np.eye(mandate.size) - weights[:, None]  # times a w that sums to 1, this is w − weights
-    return least_quadratic(difference.T @ difference, mandate, second_try=second_try)
+    return least_within(difference.T @ difference, mandate, second_try=second_try)
 
 
 def _linear_rules(mandate: Mandate, target: Target | None) -> tuple[Matrix, Vector, int]:

@@ -7,7 +7,7 @@ from ssdfolio.covariance.sample import ledoit_wolf, sample_covariance
 from ssdfolio.optimize.linear import highest_gain
 from ssdfolio.optimize.mandate import Mandate, mandate_of
 from ssdfolio.optimize.problem import Choice, Problem, SolverError
-from ssdfolio.optimize.quadratic import Target, least_quadratic
+from ssdfolio.optimize.quadratic import Target, least_within
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import TRADING_DAYS, Method
 
@@ -46,7 +46,7 @@ def capped_mandate(problem: Problem) -> Mandate:
 
 def min_variance(problem: Problem, covariance: Matrix) -> Choice:
     """The least variance."""
-    return Choice(least_quadratic(covariance, mandate_of(problem), second_try=problem.second_try))
+    return Choice(least_within(covariance, mandate_of(problem), second_try=problem.second_try))
 
 
 def mean_variance(problem: Problem, covariance: Matrix) -> Choice:
@@ -56,7 +56,7 @@ def mean_variance(problem: Problem, covariance: Matrix) -> Choice:
     reach = yearly @ highest_gain(mandate, yearly, second_try=problem.second_try)
     target = next((target for target in targets if target <= reach), None)
     floor = None if target is None else Target(yearly, target)
-    weights = least_quadratic(covariance, mandate, floor, second_try=problem.second_try)
+    weights = least_within(covariance, mandate, floor, second_try=problem.second_try)
     if not targets or target == targets[0]:
         return Choice(weights, target_return=target)
     name, used = ("no-target", "none") if target is None else ("lower-target", f"{100 * target:g}%")
