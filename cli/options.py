@@ -20,6 +20,7 @@ DateOrder = Annotated[str | None, Option(help="day-first or month-first.", rich_
 Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,", rich_help_panel=_READING)]
 PriceColumn = Annotated[str | None, Option(help="The column that holds the price.", rich_help_panel=_READING)]
 Encoding = Annotated[str | None, Option(help="The text encoding, such as cp1252.", rich_help_panel=_READING)]
+Timezone = Annotated[str | None, Option(help="The market's zone, for UTC timestamps.", rich_help_panel=_READING)]
 Sheet = Annotated[str | None, Option(help="The sheet of a workbook.", rich_help_panel=_READING)]
 
 

@@ -1,8 +1,10 @@
 """What reading, repairing and validating found in the data."""
 
 import datetime as dt
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Severity = Literal["error", "warning", "repair", "note"]
 
@@ -20,3 +22,13 @@ class Finding:
     def __str__(self) -> str:
         where = ", ".join(str(part) for part in (self.ticker, self.date) if part is not None)
         return f"{where}: {self.message}" if where else self.message
+
+
+def count_by_severity(findings: Iterable[Finding]) -> str:
+    """Such as "1 warning, 6 repairs"."""
+    counts = Counter(finding.severity for finding in findings)
+    return ", ".join(f"{counts[kind]} {kind}{'s' * (counts[kind] > 1)}" for kind in get_args(Severity) if counts[kind])
+
+
+def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))

@@ -69,9 +69,7 @@ class Study(Source, Method):
 
     @property
     def slug(self) -> str:
-        """The name in a form safe for file names and Prefect's keys. Different names give different slugs."""
-        plain = re.sub(r"[^a-z0-9]+", "-", self.name.lower()).strip("-")[:60]
-        return plain if plain == self.name else f"{plain or 'study'}-{hashlib.sha256(self.name.encode()).hexdigest()[:6]}"
+        return slug_of(self.name)
 
     @property
     def method(self) -> Method:
@@ -80,6 +78,12 @@ class Study(Source, Method):
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """This study with some keys replaced. Relative paths among them start from the working directory."""
         return _anchored(Study.parse({**self.model_dump(), **changes}), Path.cwd())
+
+
+def slug_of(name: str) -> str:
+    """A study's name in a form safe for file names and Prefect's keys. Different names give different slugs."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:60].strip("-")
+    return plain if plain == name else f"{plain or 'study'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def load_study(path: Path, changes: Mapping[str, Any] | None = None) -> Study:
@@ -100,8 +104,11 @@ def load_study(path: Path, changes: Mapping[str, Any] | None = None) -> Study:
 
 def study_of_data(path: Path, changes: Mapping[str, Any]) -> Study:
     """A study of one data file or folder, named after its stem."""
-    name = Path(path.resolve().name.removesuffix(".gz")).stem
-    return _anchored(Study.parse({"name": name, "data": [path], **changes}), Path.cwd())
+    return _anchored(Study.parse({"name": name_of_data(path), "data": [path], **changes}), Path.cwd())
+
+
+def name_of_data(path: Path) -> str:
+    return Path((path.name if path.name not in ("", "..") else path.resolve().name).removesuffix(".gz")).stem
 
 
 def _anchored(study: Study, folder: Path) -> Study:

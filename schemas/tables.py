@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ssdfolio.schemas.findings import Finding, gravest_first
+
 DATE = "datetime64[us]"
 _SERIES = {"window": "int64", "strategy": "str"}
 
@@ -94,3 +96,7 @@ def weights_table(portfolios: Sequence[tuple[int, str, pd.Timestamp, Mapping[str
     frame["ticker"] = [ticker for *_, weights in portfolios for ticker in weights]
     frame["weight"] = [weight for *_, weights in portfolios for weight in weights.values()]
     return table("weights", frame)
+
+
+def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    return table("findings", map(vars, gravest_first(findings)))

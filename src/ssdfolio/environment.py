@@ -12,6 +12,10 @@ def home() -> Path:
     return Path(os.environ.get("SSDFOLIO_HOME") or ".ssdfolio").expanduser().absolute()
 
 
+def report_path(slug: str) -> Path:
+    return home() / "reports" / f"{slug}.html"
+
+
 def database_url() -> str | None:
     """A variable and never a study key, because the URL may hold a password."""
     return os.environ.get("SSDFOLIO_DATABASE_URL") or None

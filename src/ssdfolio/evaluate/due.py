@@ -8,6 +8,7 @@ from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
 from ssdfolio.market.universe import LONGEST_BRIDGED_GAP
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.study import Study
 
 WEEKDAYS = "24/5"  # the calendar of data that fits no exchange
 LATEST_FIRST_DAY = 10  # Shanghai's October holiday has delayed the first session to the 9th
@@ -22,6 +23,19 @@ def due_month(exchange: str, now: dt.datetime) -> str:
     today = pd.Timestamp(now).tz_convert(calendars.timezone(exchange)).tz_localize(None).normalize()
     month = today.to_period("M")
     return str(month if calendars.first_session(exchange, month) <= today else month - 1)
+
+
+def month_to_trade(market: Market, now: dt.datetime) -> str:
+    """The month that is due, or the next one as soon as the prices hold the close of its eve."""
+    exchange = exchange_of(market)
+    due = due_month(exchange, now)
+    following = str(pd.Period(due, "M") + 1)
+    return following if market.returns.index[-1] >= eve_of(exchange, following) else due
+
+
+def check_open_ended(study: Study) -> None:
+    if study.end:
+        raise InputError(f'"{study.name}" ends in {study.end}, so it cannot run every month. Remove its key "end".')
 
 
 def cron(exchange: str, minutes_before_open: int) -> str:

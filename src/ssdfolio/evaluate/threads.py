@@ -9,15 +9,17 @@ from threadpoolctl import threadpool_limits
 from ssdfolio.evaluate.plan import Plan
 
 
+def load_libraries(*, fits: bool) -> None:
+    """Import on one thread what jobs import lazily: two threads that import SciPy at once can see it half loaded."""
+    import_module("cvxpy")
+    if fits:
+        import_module("ssdfolio.covariance.dcc")
+
+
 @contextmanager
 def ready_for_threads(plan: Plan) -> Iterator[None]:
-    """Import the heavy libraries that the plan needs, then hold BLAS to one thread.
-
-    Two threads that import SciPy at once can each see it half loaded, and the limit reaches only loaded libraries.
-    """
-    if plan.to_forecast:
-        import_module("ssdfolio.covariance.dcc")
+    """Hold BLAS to one thread, so that it does not fight the jobs' own. The limit reaches only loaded libraries."""
     if plan.jobs:
-        import_module("cvxpy")
+        load_libraries(fits=bool(plan.to_forecast))
     with threadpool_limits(1):
         yield

@@ -14,8 +14,8 @@ from ssdfolio.evaluate.estimates import Estimate, Forecast
 from ssdfolio.evaluate.plan import Slot
 from ssdfolio.schemas import database as db
 from ssdfolio.schemas.findings import Finding
-from ssdfolio.store.connection import Store
-from ssdfolio.store.runs import Provenance, Run
+from ssdfolio.store.connection import NoStoreError, Store, open_store
+from ssdfolio.store.runs import Provenance, Run, current_run
 
 _FINDINGS = TypeAdapter(tuple[Finding, ...])
 _DECISION = [db.portfolios.c[field.name] for field in fields(Decision) if field.name != "stale"]
@@ -83,6 +83,16 @@ def save_work(
                 row = {column.name: getattr(decision, column.name) for column in _DECISION if column.name != "id"}
                 saved[slot] = replace(decision, id=_add(connection, db.portfolios, row, made_by))
     return saved
+
+
+def decisions_so_far(study: str) -> tuple[dict[Slot, Decision], dict[Slot, Decision]]:
+    """The decisions of the study's current run, and those ever issued. It creates no store."""
+    try:
+        with open_store(create=False) as store:
+            run = current_run(store, study)
+            return decisions_of(store, run) if run else {}, issued_decisions(store, study)
+    except NoStoreError:
+        return {}, {}
 
 
 def decisions_of(store: Store, run: Run) -> dict[Slot, Decision]:

@@ -29,14 +29,27 @@ class Provenance:
 class Run(Provenance):
     study: str
     kind: str
-    status: str
-    started: dt.datetime
-    finished: dt.datetime
+    started: dt.datetime  # UTC
     settings: Mapping[str, Any]
+    status: str = "complete"
     computed: int = 0
     reused: int = 0
     fitted: int = 0
-    id: int = 0  # given by the store
+    finished: dt.datetime | None = None  # this and the id are given by the store
+    id: int = 0
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.run_uid, self.data_version, self.product_version)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What a reader of the report needs to find this run again."""
+        return {
+            "Run": f"{self.id}, started {self.started:%Y-%m-%d %H:%M} UTC",
+            "Data version": self.data_version,
+            "ssdfolio": self.product_version,
+        }
 
     def as_study(self) -> Study:
         return Study.parse(self.settings, where=f'The stored study "{self.study}"')
@@ -49,6 +62,7 @@ def publish(store: Store, run: Run, tables: Mapping[str, pd.DataFrame], issue: s
     """
     with store.writing() as connection:
         row = {key: value for key, value in asdict(run).items() if key != "id"}
+        row["finished"] = dt.datetime.now(dt.UTC).replace(tzinfo=None)
         number: int = connection.execute(db.runs.insert().returning(db.runs.c.id), row).scalar_one()
         for name, frame in tables.items():
             if name == "decisions":
@@ -95,6 +109,11 @@ def _issue(connection: sa.Connection, study: str, run: int, month: str, decision
             connection.execute(db.issued.insert(), row)
 
 
+def study_names(store: Store) -> list[str]:
+    with store.reading() as connection:
+        return sorted(connection.scalars(sa.select(db.runs.c.study).distinct()))
+
+
 def runs_of(store: Store, study: str) -> list[Run]:
     """Oldest first, by the time they started: a slow run never displaces one that began after it."""
     with store.reading() as connection:
@@ -110,8 +129,7 @@ def find_run(store: Store, study: str, number: int | None = None, *, or_rejected
     """The study's run `number`, or its current one. With `or_rejected`, the latest of either status."""
     runs = runs_of(store, study)
     if not runs:
-        with store.reading() as connection:
-            names = ", ".join(sorted(connection.scalars(sa.select(db.runs.c.study).distinct()))) or "none"
+        names = ", ".join(study_names(store)) or "none"
         raise InputError(f'No study named "{study}" is stored (stored: {names}). Run it first with `ssdfolio run`.')
     if number is not None and not (runs := [run for run in runs if run.id == number]):
         raise InputError(f'"{study}" has no run {number}. `ssdfolio results STUDY runs` lists them.')

@@ -1,0 +1,24 @@
+"""Recomputing a range of months."""
+
+from prefect import flow
+
+from ssdfolio.evaluate.scope import Scope
+from ssdfolio.flows.naming import run_name
+from ssdfolio.flows.steps import carry_out, load_market
+from ssdfolio.store.studies import find_study
+from ssdfolio.tasks.results import Outcome
+
+
+@flow(name="ssdfolio-backfill", flow_run_name=run_name, persist_result=False)
+def backfill(study: str, from_month: str, to_month: str, force: bool = False) -> Outcome:
+    """Compute the months that are missing or whose inputs changed, and report what moved. Issued weights stand.
+
+    Args:
+        study: A study file, or the name of a stored study.
+        from_month: The first month, as YYYY-MM.
+        to_month: The last month, as YYYY-MM.
+        force: Recompute every month in the range.
+    """
+    scope = Scope("backfill", from_month, to_month, force)
+    settings = find_study(study)
+    return carry_out(settings, load_market(settings), scope)

@@ -1,0 +1,23 @@
+"""The whole backtest of a study."""
+
+from typing import Any
+
+from prefect import flow
+
+from ssdfolio.evaluate.scope import Scope
+from ssdfolio.flows.naming import run_name
+from ssdfolio.flows.steps import carry_out, load_market
+from ssdfolio.store.studies import find_study
+from ssdfolio.tasks.results import Outcome
+
+
+@flow(name="ssdfolio-run", flow_run_name=run_name, persist_result=False)
+def run(study: str, changes: dict[str, Any] | None = None) -> Outcome:
+    """Backtest a study, computing only what the store lacks.
+
+    Args:
+        study: A study file, the name of a stored study, or a data file.
+        changes: Study keys to replace for this run.
+    """
+    settings = find_study(study, changes, or_data=True)
+    return carry_out(settings, load_market(settings), Scope())

@@ -1,0 +1,67 @@
+"""Markdown for Prefect's artifacts. Tickers and names stay text."""
+
+import base64
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ssdfolio.evaluate.results import Results
+from ssdfolio.report import grids
+from ssdfolio.report.grids import Grid
+from ssdfolio.schemas.findings import Finding, count_by_severity, gravest_first
+from ssdfolio.schemas.study import Study
+
+MOST_ROWS = 200  # the UI grows slow on long tables; `ssdfolio results` has every row
+_MARKUP = re.compile(r"[\\`*_\[\]<>|&~$@]|:(?=//)|(?<=www)\.")  # the last three would make links
+
+
+def escaped(text: str) -> str:
+    return _MARKUP.sub(lambda mark: f"\\{mark[0]}", " ".join(text.split()))
+
+
+def findings(found: Sequence[Finding]) -> str:
+    if not found:
+        return "The data passed every check, and nothing was repaired."
+    rows = [
+        [finding.severity, finding.check, finding.ticker or "", str(finding.date or ""), finding.message]
+        for finding in gravest_first(found)[:MOST_ROWS]
+    ]
+    title = count_by_severity(found) + (f", of which the first {MOST_ROWS}" if len(found) > MOST_ROWS else "")
+    return _table(Grid(title, ["severity", "check", "ticker", "date", "message"], rows, text_columns=5))
+
+
+def performance(results: Results, study: Study) -> str:
+    notes = [escaped(note) for note in (grids.performance_key(study), study.caveat) if note]
+    return "\n\n".join([*map(_table, grids.performance(results)), *notes])
+
+
+def latest_weights(results: Results) -> str:
+    return "\n\n".join(map(_table, grids.latest_weights(results)))
+
+
+def changes(table: pd.DataFrame) -> str:
+    return _table(grids.changes(table, MOST_ROWS))
+
+
+def growth(results: Results) -> str:
+    from ssdfolio.report.picture import growth_svg
+
+    pictures = [
+        f"![Growth with a {window}-day window]"
+        f"(data:image/svg+xml;base64,{base64.b64encode(growth_svg(results.daily, int(window)).encode()).decode()})"
+        for window in results.daily["window"].unique()
+    ]
+    return "\n\n".join(pictures) or "No day has been held yet."
+
+
+def _table(grid: Grid) -> str:
+    alignment = ["---" if column < grid.text_columns else "--:" for column in range(len(grid.header))]
+    rows = [
+        map(escaped, grid.header),
+        alignment,
+        *(map(escaped, row) for row in grid.rows),
+        *([f"**{escaped(cell)}**" for cell in row] for row in grid.totals),
+    ]
+    body = "\n".join(f"| {' | '.join(row)} |" for row in rows) if grid.rows or grid.totals else ""
+    return f"#### {escaped(grid.title)}\n\n{body}"
