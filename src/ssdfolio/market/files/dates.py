@@ -19,8 +19,11 @@ FIRST_YEAR, LAST_YEAR = 1800, 2200
 _NOT_A_DATE = "is not a date. Write it like 2024-01-31."
 
 _NAME = "[a-zà-ÿ]{3,10}"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|[a-z]+tag|mittwoch)\.?,? "
-_GAP = r"(?:st|nd|rd|th|er)?(?: de |[-/.,年月년월 ]+)"
+_WEEKDAY = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|mittwoch|[a-z]+(?:tag|dag|di|dì)"
+    r"|lunes|martes|miércoles|jueves|viernes|[a-zç]+-feira)\.?,? "
+)
+_GAP = r"(?:st|nd|rd|th|er)?(?: de |[-–/._,年月년월 ]+)"
 _TIME = (
     r"(?:t|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
     r" ?(?P<zone>[a-z]{0,5} ?(?:[-+]\d\d?(?::?\d\d)?)?)(?: ?[\[(]?[a-z][a-z_/ ]+[\])]?)?"
@@ -28,23 +31,34 @@ _TIME = (
 _DATE = (
     rf"^(?:{_WEEKDAY})?(?P<a>\d{{1,4}}|{_NAME}){_GAP}(?P<b>\d\d?|{_NAME}){_GAP}'?(?P<c>\d{{1,4}})[.日일]?(?:{_TIME})?$"
 )
-_RUN_TOGETHER = (
-    (r"^((?:18|19|20|99)\d\d)(\d\d)(\d\d)(?:\.0)?($|[t ])", r"\1-\2-\3\4"),
-    (r"^(\d\d?)([a-z]{3})(\d\d|\d{4})$", r"\1-\2-\3"),
+# Each of these rewrites a spelling into one that _DATE knows.
+_RESPELLINGS = (
+    numbers.GUARDED,
+    ("[\u00a0\u202f ]+", " "),
+    (r" ?\(.\)$", ""),  # a weekday in one character
+    (r"^(\d{4}-\d\d-\d\d)(?:z|[-+]\d\d:\d\d)$", r"\1"),  # XML
+    (r"^(\d{8}t\d\d)(\d\d)\d\d", r"\1:\2"),
+    (r"^(\d\d?)([a-z]{3})(\d\d|\d{4})($|:)", r"\1-\2-\3\4"),  # SAS and Stata
+    (r"^([a-z]{3} [a-z]{3} \d\d?) (\d\d:.*) (\d{4})$", r"\1 \3 \2"),  # Unix and Java
 )
+_COMPACT = (r"^((?:18|19|20)\d\d)(\d\d)(\d\d)(?:\.0)?($|[t ])", r"\1-\2-\3\4")
 _MONTH_ALONE = (
     (r"^((?:18|19|20)\d\d)[-/m]?(0[1-9]|1[0-2])$", r"\1-\2-01"),
     (rf"^({_NAME}|\d\d?)[-/. ]+(\d{{4}})$", r"\2-\1-01"),
     (r"^((?:18|19|20)\d\d)$", r"\1-01-01"),
 )
 _SERIAL = r"^[2-7]\d{4}(\.\d+(e0)?)?$"  # 1954 to 2119 in a spreadsheet
-_EPOCH = r"^(\d{9,10}|\d{12,13}|\d{15,16}|\d{18,19})$"  # seconds to nanoseconds since 1970, from 1973 on
+_EPOCH = r"^(\d{9,10}|\d{12,13}|\d{15,16}|\d{18,19})(\.0+)?$"  # seconds to nanoseconds since 1970, from 1973 on
 
 
 def is_date(cell: str) -> bool:
     """Whether the cell is spelled like a date, and could be nothing else."""
     text = cell.lower()
-    found = re.match(_DATE, re.sub(*_RUN_TOGETHER[1], text))
+    if not text or text.replace(".", "", 1).isdigit():  # nearly every cell of a wide file
+        return False
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    found = re.match(_DATE, text)
     if not found:
         return re.fullmatch(rf"\d{{4}}-\d\d|{_NAME}[- ]\d{{4}}", text) is not None and (
             text[0].isdigit() or words.fold(text[:-5]) in words.MONTHS
@@ -61,7 +75,7 @@ def may_be_date(cell: str) -> bool:
 
 
 def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, months: bool = False) -> Days:
-    """The days of these columns, shape (columns, rows); NaT where a cell is null or in the year 9999.
+    """The days of these columns, shape (columns, rows); NaT where a cell is null or in 2999 or 9999, for "never".
 
     With `months`, a month or year alone stands for its first day.
     """
@@ -74,8 +88,8 @@ def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, mo
             raise table.fault(row, columns[column], problem)
 
     text = pc.utf8_lower(cells)
-    present = numbers.filled(text) & ~matches(text, r"^9999\D?12\D?31|\D9999$")
-    for pattern, replacement in _RUN_TOGETHER + (_MONTH_ALONE if months else ()):
+    present = numbers.filled(text) & ~matches(text, r"^[29]999\D?12\D?31|\D[29]999$")
+    for pattern, replacement in (*_RESPELLINGS, _COMPACT, *(_MONTH_ALONE if months else ())):
         text = pc.replace_substring_regex(text, pattern, replacement)
     parts = pc.extract_regex(_counts_as_text(table, text, refuse), _DATE)
     refuse(present & mask(pc.is_null(parts)), _NOT_A_DATE)
@@ -98,7 +112,7 @@ def _counts_as_text(table: Sheet, text: Cells, refuse: Refuse) -> Cells:
         table.report("note", "serial-dates", f"the dates are a spreadsheet's day numbers, from {days[serial].min()}.")
         text = pc.if_else(serial, pa.array(days.astype(str)), text)
     if epoch.any():
-        seconds = pc.replace_substring_regex(pc.if_else(epoch, text, "0"), r"^(\d{9,10})(\d{3})*$", r"\1")
+        seconds = pc.replace_substring_regex(pc.if_else(epoch, text, "0"), r"^(\d{9,10})(\d{3})*(\.0+)?$", r"\1")
         times = np.asarray(seconds.cast(pa.int64())).astype("datetime64[s]")
         text = pc.if_else(epoch, pc.utf8_lower(pa.array(np.datetime_as_string(times, timezone="UTC"))), text)
     return text

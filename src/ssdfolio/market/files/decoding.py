@@ -78,19 +78,16 @@ def _code_page(source: str, data: bytes) -> str:
         return sum(not cell.isascii() and words.word(cell) in _KNOWN_WORDS and len(cell) > 1 for cell in cells)
 
     best = max(_CODE_PAGES, key=known_words)
-    foreign = re.search(rb"[\x80-\xff]{4}", data)  # no Western word has so many accents in a row
     if known_words(best):
         return best
     _refuse_damaged_utf8(source, data)
-    if not foreign:
-        return _CODE_PAGES[0]
-
-    import charset_normalizer
-
-    line = data.rfind(b"\n", 0, foreign.start()) + 1
-    likely = charset_normalizer.from_bytes(data[line : line + _SAMPLE], cp_isolation=list(_CODE_PAGES)).best()
-    hint = f"; it may be {likely.encoding}" if likely else ""
-    raise InputError(f"{source} is not UTF-8{hint}. Save it as UTF-8, or set {option('encoding')}.")
+    if foreign := re.search(rb"[\x80-\xff]{4}", data):  # no Western word has so many accents in a row
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        raise InputError(
+            f"{source}, line {line} is not UTF-8. Save the file as UTF-8, or set {option('encoding')} to its code "
+            "page, such as cp1251 (Cyrillic), cp932 (Japanese), gb18030 (Chinese) or cp949 (Korean)."
+        )
+    return _CODE_PAGES[0]
 
 
 def _refuse_damaged_utf8(source: str, data: bytes) -> None:

@@ -1,5 +1,6 @@
 """Find the table among titles, notes and totals."""
 
+import itertools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from ssdfolio.market.files import words
 from ssdfolio.market.files.dates import is_date, may_be_date
 from ssdfolio.market.files.formats import NoTableError
-from ssdfolio.market.files.numbers import is_number
+from ssdfolio.market.files.numbers import is_currency, is_number
 from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, first, listed, mask
 from ssdfolio.schemas.errors import InputError
 
@@ -33,7 +34,9 @@ def dated_table(sheet: Sheet) -> Sheet:
         start += 1
     levels = head[top + 1 : start] + head[max(top - _STACK, 0) : top][::-1]
     names = head[top]
-    if sum(map(bool, names)) == 1 and names[column] and levels:  # pandas gives the index's name a row of its own
+    under = zip(names, head[min(start, len(head) - 1)], strict=True)
+    over_numbers = [name for place, (name, cell) in enumerate(under) if place != column and not _is_word(cell)]
+    if names[column] and levels and not any(over_numbers):  # pandas gives the index's name a row of its own
         names = levels.pop(0)
     table = replace(sheet.between(start), names=names, levels=levels)
     table = _without_notes(table, lambda row: _is_note(row, column))
@@ -66,6 +69,10 @@ def named_table(sheet: Sheet, wanted: Mapping[str, tuple[str, ...]], optional: s
         nothing = pa.chunked_array([pa.nulls(len(table), pa.string())])
         table = replace(table, columns=[*table.columns, nothing], names=[*table.names, optional])
     return _moved_first(table, [_only(table, names) for names in wanted.values()])
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell) and not words.is_null(cell)
 
 
 def _only(table: Sheet, names: tuple[str, ...]) -> int:
@@ -103,6 +110,8 @@ def _dated_header(sheet: Sheet, head: list[Row]) -> tuple[int, int]:
             start -= 1
         if not start or any(re.fullmatch(r"-?\d+[.,]\d+(e0)?", cell) for cell in head[start - 1]):
             raise NoTableError(f"{sheet.where(start)}: no header comes before the data. Add one, like date,AAPL,MSFT.")
+        if start > 1 and _is_currency_row(head[start - 1], column) and all(head[start - 2][column + 1 :]):
+            start -= 1
         return start - 1, column
     if len(head) <= 1 + _STACK and (not head or any(words.find(row, words.DATE) for row in head[-1:])):
         raise NoTableError(f"{sheet.source} has no rows of data. Export it again.")
@@ -110,6 +119,10 @@ def _dated_header(sheet: Sheet, head: list[Row]) -> tuple[int, int]:
         if named := words.find(row, words.DATE[: words.DATE.index("time")]):
             return top, named[0]  # whatever is wrong with its cells is then said of the first
     raise NoTableError(f"{sheet.source} has no column of dates. Add one named date, with cells like 2024-01-31.")
+
+
+def _is_currency_row(row: Row, column: int) -> bool:
+    return words.field_of(row[column]) is words.Field.CURRENCY or all(map(is_currency, row[column + 1 :]))
 
 
 def _is_compact(cell: str, column: int) -> bool:
@@ -122,7 +135,8 @@ def _named_date_column(head: list[Row], top: int) -> int | None:
     for test in (is_date, may_be_date):
         for column in words.find(head[top], words.DATE):
             cells = [row[column] for row in below]
-            if any(map(test, cells)) and not any(words.find([cell], words.DATE) for cell in cells):
+            above = itertools.takewhile(lambda cell: not is_date(cell), cells)
+            if any(map(test, cells)) and not words.find(list(above), words.DATE):
                 spelled_elsewhere = test is may_be_date and any(map(is_date, below[-1]))
                 if not spelled_elsewhere or words.word(head[top][column]) == "date":
                     return column

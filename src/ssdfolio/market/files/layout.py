@@ -1,21 +1,23 @@
 """Which column of a dated table holds what, and for which ticker."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
 from ssdfolio.market.files import words
 from ssdfolio.market.files.dates import is_date
-from ssdfolio.market.files.numbers import filled, holds_text, is_number
-from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, listed, trimmed
+from ssdfolio.market.files.numbers import filled, holds_text, is_currency, is_number
+from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, listed, shortened, trimmed
 from ssdfolio.market.files.words import Field, field_of
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
 
 VALUES = (Field.ADJUSTED, Field.CLOSE, Field.RETURN)
 Fields = dict[Field, int]
+# With these columns and no Adj Close, yfinance has adjusted Close itself: dividends must not be applied again.
+_YFINANCE = frozenset(("Open", "High", "Low", "Close", "Volume", "Dividends", "Stock Splits"))
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,9 @@ def find_layout(table: Sheet, stem: str, options: ReadOptions) -> Layout:
     if stacked := _stacked(table, names) or _flattened(names):
         _refuse_second_dates(table)
         return Layout({ticker: _fields(table, columns, options) for ticker, columns in stacked.items()})
-    names = _named(table, names)
-    if (ticker_column := _ticker_column(table, names)) is not None:
-        del names[ticker_column]
+    ticker_column = _ticker_column(table, names)
+    names = _named(table, {column: name for column, name in names.items() if column != ticker_column})
+    if ticker_column is not None:
         return Layout({"": _fields(table, names, options)}, ticker_column)
     if _is_one_ticker(names, options):
         if not options.price_column:
@@ -51,11 +53,13 @@ def _sample(table: Sheet, column: int, rows: int = HEAD_ROWS) -> Row:
 
 def _is_row_number(table: Sheet, column: int) -> bool:
     name = table.names[column]
-    if words.fold(name) in words.ROW_NUMBER:
+    # pandas and R write an index without a name, and leave gaps in it where rows were dropped.
+    if name == "Unnamed: 0" or (column == 1 and name in ("", "#")):
+        return all(map(str.isdigit, _sample(table, column)))
+    if words.fold(name) in words.ROW_NUMBER or (column == 1 and name in ("Price", "Ticker")):  # yfinance's levels
         cells = _sample(table, column)
         return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))
-    # pandas and R write an index without a name, and leave gaps in it where rows were dropped.
-    return column == 1 and name in ("", "#", "Unnamed: 0") and all(map(str.isdigit, _sample(table, column)))
+    return False
 
 
 def _named(table: Sheet, names: dict[int, str]) -> dict[int, str]:
@@ -91,7 +95,7 @@ def _is_comment(table: Sheet, column: int) -> bool:
 
 
 def _is_stock_symbol(cell: str) -> bool:
-    return words.is_symbol(cell) and not is_number(f"1 {cell}")  # not a currency
+    return words.is_symbol(cell) and not is_currency(cell)
 
 
 def _filled_right(cells: Row) -> Row:
@@ -151,7 +155,8 @@ def _ticker_column(table: Sheet, names: dict[int, str]) -> int | None:
             if cells and (codes or not all(is_number(cell) or words.is_null(cell) for cell in cells) or has_fields):
                 return column
     if repeats:
-        texts = [column for column in names if not field_of(names[column]) and holds_text(table.columns[column])]
+        unknown = [column for column in names if not field_of(names[column])]
+        texts = [column for column in unknown if holds_text(table.columns[column]) or names[column].lower() == "id"]
         if len(texts) == 1:
             return texts[0]
     return None
@@ -170,6 +175,8 @@ def _is_one_ticker(names: dict[int, str], options: ReadOptions) -> bool:
         return True
     known = [name for name in names.values() if field_of(name)]
     if len(known) >= 3 and sure:
+        return True
+    if len(known) >= max(2, len(names) / 2) and not any(map(str.isupper, known)):  # Bid and Ask
         return True
     return len(known) == len(names) and bool(
         sure or any(field_of(name) in VALUES for name in known if not name.isupper())
@@ -198,21 +205,30 @@ def _ticker_above(table: Sheet) -> str | None:
 
 
 def _wide(table: Sheet, names: dict[int, str]) -> Layout:
+    _refuse_half_flattened(table, list(names.values()))
     tickers: dict[str, Fields] = {}
     for column, name in names.items():
-        halves = _halves(name, 0) or _halves(name, 1)
-        if halves and words.word(halves[0]) == "volume" and not field_of(name):
-            raise InputError(
-                f"{table.source}: {table.name(column)} is no price, but not every column names a ticker and a field. "
-                "Name them all like AAPL.Close, or keep only the prices."
-            )
-        if (_is_surely_field(name) and name != "HIGH") or holds_text(table.columns[column]):
+        calendar = words.fold(name) in words.CALENDAR and all(map(str.isdigit, _sample(table, column)))
+        if calendar or (_is_surely_field(name) and name != "HIGH") or holds_text(table.columns[column]):
             table.report("warning", "ignored-column", f"left out the column {table.name(column)}, which has no prices.")
         elif tickers.setdefault(words.label(name), {Field.CLOSE: column})[Field.CLOSE] != column:
             raise InputError(f"{table.source} has two columns named {table.name(column)}. Remove or rename one.")
     if not tickers:
         raise InputError(f"{table.source} has no column of prices beside its dates. Add one for each ticker.")
     return Layout(tickers)
+
+
+def _refuse_half_flattened(table: Sheet, names: Row) -> None:
+    """AAPL_volume, or AAPL_adj beside AAPL, must not become a stock of its own."""
+    pairs = {name: _halves(name, 0) or _halves(name, 1) or ("", name) for name in names if not field_of(name)}
+    columns = Counter(ticker for _, ticker in pairs.values())
+    for name, (field, ticker) in pairs.items():
+        is_price = field_of(field) in VALUES and (_is_surely_field(field) or not field.isupper())
+        if words.word(field) == "volume" or (columns[ticker] > 1 and (is_price or (field and ticker in pairs))):
+            raise InputError(
+                f"{table.source}: {shortened(name)} names a ticker and a field, but not every column does. "
+                "Name them all like AAPL.Close, or keep one column of prices a ticker."
+            )
 
 
 def _refuse_second_dates(table: Sheet) -> None:
@@ -245,6 +261,10 @@ def _fields(table: Sheet, names: dict[int, str], options: ReadOptions) -> Fields
     unsure = [column for column in columns[None] if re.search("adj|ajust|bereinigt", names[column].lower())]
     if unsure and not prices[Field.ADJUSTED] and unsure != prices[Field.CLOSE]:
         raise _which_price(table, [names[column] for column in prices[Field.CLOSE] + unsure])
+    if not prices[Field.ADJUSTED] and not options.price_column and _YFINANCE <= set(names.values()):
+        prices = {Field.ADJUSTED: prices[Field.CLOSE]}
+        remedy = f"If it is not, set {option('price_column')} to Close."
+        table.report("note", "price-column", f"these are yfinance's columns, so Close is taken as adjusted. {remedy}")
     return extras | {field: _single(table, names, found) for field, found in prices.items() if found}
 
 

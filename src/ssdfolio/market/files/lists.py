@@ -18,7 +18,7 @@ from ssdfolio.market.files.formats import open_table
 from ssdfolio.market.files.header import dated_table, named_table
 from ssdfolio.market.files.numbers import decimal_mark, filled, holds_text, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Sheet, listed
+from ssdfolio.market.files.sheet import Sheet, listed, matches
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions
 
@@ -79,6 +79,8 @@ def read_holdings(path: Path, options: ReadOptions = _DETECT) -> dict[str, float
     if numbers.currencies is not None:
         table.refuse(filled(numbers.currencies), 1, f"is money, not {what}")
     table.refuse(shares < 0, 1, "is negative, but portfolios here are long only. Remove the short position.")
+    for side in words.find(table.names, words.SIDE):
+        table.refuse(matches(table.text(side), "(?i)^(short|sell)$"), side, "is no long holding. Remove the row.")
     if len(table) > 1 and _is_total(table.text(0)[-1].as_py()) and math.isclose(shares[-1], shares[:-1].sum()):
         table, shares = table.between(0, -1), shares[:-1]
     holdings: dict[str, float] = {}
@@ -169,10 +171,9 @@ def _in_percent(table: Sheet, column: int, rates: Vector, options: ReadOptions) 
     # The upper quartile, so that one slip among fractions is refused and does not rescale all the rest.
     if np.quantile(rates, 0.75) > _HIGHEST_FRACTION or np.quantile(rates, 0.25) < _LOWEST_FRACTION:
         return True
-    # Rates are published in percent with at most three decimals, so only a fraction has a fourth or fifth.
-    decimals = next((places for places in range(6) if np.allclose(rates, rates.round(places), 0, 1e-12)), None)
-    if not rates.any() or (decimals in (4, 5) and np.abs(rates).max() < _HIGHEST_FRACTION):
+    if not rates.any():
         return False
+    # Small rates prove nothing: 0.0525 is a fraction in 2023, and in 2021 it is SONIA in percent.
     largest = rates[np.abs(rates).argmax()]
     raise InputError(
         f"{table.source}: a rate of {largest:g} may be {largest:g}% or {100 * largest:g}% a year. "

@@ -13,11 +13,13 @@ from ssdfolio.market.files import words
 from ssdfolio.market.files.sheet import Cells, Mask, Sheet, first, mask, matches, trimmed
 from ssdfolio.schemas.reading import ReadOptions, option
 
+GUARDED = (r"""^="(.*)"$|^'(.+)""", r"\1\2")  # how a cell is kept from a spreadsheet's conversions, and the undoing
+
 _CODES = "USD EUR GBP GBp CHF JPY CAD AUD NZD HKD SGD CNY INR KRW TWD SEK NOK DKK PLN CZK HUF BRL MXN ZAR TRY ILS"
 _SIGNS = """
-    $=USD US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD HK$=HKD R$=BRL €=EUR £=GBP p=GBp GBX=GBp ₹=INR ₩=KRW ₺=TRY ₽=RUB ₪=ILS
-    zł=PLN Fr.=CHF Kč=CZK 円=JPY ¥=JPY ￥=JPY kr= kr.=
-"""  # a crown could be any of several
+    $=USD US$=USD C$=CAD CA$=CAD A$=AUD AU$=AUD HK$=HKD NZ$=NZD S$=SGD NT$=TWD MX$=MXN R$=BRL €=EUR £=GBP p=GBp GBX=GBp
+    ₹=INR Rs.=INR ₩=KRW 원=KRW ₺=TRY ₽=RUB ₪=ILS ฿=THB zł=PLN Fr.=CHF Kč=CZK Ft=HUF 円=JPY ¥=JPY ￥=JPY 元= kr= kr.=
+"""  # a crown or a yuan could be any of several
 _CURRENCIES = {code: code for code in _CODES.split()} | dict(entry.split("=") for entry in _SIGNS.split())
 _CURRENCY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _SPACES = " \u00a0\u202f\u2009"
@@ -25,6 +27,7 @@ _GROUPING = f"{_SPACES}'’"
 _EXPONENT = r"[eE][-+]?\d+"
 _SCIENTIFIC = rf"^[-+]?\d+(\.\d+)?{_EXPONENT}$"  # has a decimal point whatever the rest of the file has
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_DRESSED = r"^\D{0,4}[\d., ]*\d[.,]\d+\D{0,4}$"  # a number in a dress not known here, which must not pass for a word
 _SAMPLE = 200
 
 
@@ -70,7 +73,11 @@ def holds_text(cells: Cells) -> bool:
     if is_typed(cells) or any(map(is_number, trimmed(cells[:3]).to_pylist())):
         return False
     bare = _bare(trimmed(cells))
-    return bool(filled(cells).any()) and not matches(bare, "|".join(_PATTERNS.values())).any()
+    return bool(filled(cells).any()) and not matches(bare, "|".join((*_PATTERNS.values(), _DRESSED))).any()
+
+
+def is_currency(cell: str) -> bool:
+    return cell in _CURRENCIES
 
 
 def currency_code(sign: str) -> str:
@@ -91,7 +98,8 @@ def decimal_mark(table: Sheet, columns: Sequence[int], options: ReadOptions) -> 
         return options.decimal
     for column in texts:
         bare = _bare(table.text(column))
-        doubtful = matches(bare, _EITHER_WAY)
+        # Those who write these signs first also write a decimal point.
+        doubtful = matches(bare, _EITHER_WAY) & ~matches(table.text(column), r"^[$£¥￥₩₹]\d+,")
         # Between commas 1.234 has three decimals, unless the column also has the likes of 987.
         if table.separator == "," and not matches(bare, r",|^\d{3}$").any():
             continue
@@ -147,6 +155,7 @@ def _bare(text: Cells) -> Cells:
         text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text)
     space = f"[{_SPACES}]*"
     for pattern, replacement in (
+        GUARDED,
         ("^[−–](.)", r"-\1"),
         (rf"^([-+(]?)(?:{_CURRENCY}){space}(.)", r"\1\2"),
         (rf"(\d|\)){space}(?:{_CURRENCY}|%)(\)?)$", r"\1\2"),

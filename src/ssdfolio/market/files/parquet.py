@@ -25,7 +25,9 @@ def read_parquet(source: str, data: bytes) -> Sheet:
         columns = [_plain(table.column(number)) for number in flat]
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source} is a damaged or unusual Parquet file ({error}). Write it again.") from None
-    names = [re.sub(r"^__index_level_\d+__$", "", name).strip() for name in table.select(flat).column_names]
+    names = [
+        re.sub(r"^__index_level_(\d+)__$", r"Unnamed: \1", name).strip() for name in table.select(flat).column_names
+    ]
     if not names:
         raise InputError(f"{source} has no columns of numbers, dates or text. Write it again as a flat table.")
     return Sheet(source, columns, np.arange(1, len(table) + 1), np.full(len(table), len(names)), names)
@@ -34,6 +36,8 @@ def read_parquet(source: str, data: bytes) -> Sheet:
 def _plain(cells: Cells) -> Cells:
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
         return cells
+    if pa.types.is_decimal(cells.type):  # by way of text, which gives the nearest float
+        return cells.cast(pa.string()).cast(pa.float64())
     if pa.types.is_timestamp(cells.type):  # writing a time is slow, and a long table repeats each many times
         times = pc.unique(cells)
         return pc.take(times.cast(pa.string()), pc.index_in(cells, value_set=times))

@@ -92,7 +92,9 @@ class Sheet:
             raise self.fault(first(bad), column, problem)
 
     def report(self, severity: Severity, check: str, message: str) -> None:
-        self.findings.append(Finding(severity, check, f"{self.source}: {message}"))
+        finding = Finding(severity, check, f"{self.source}: {message}")
+        if finding not in self.findings[-1:]:  # what holds for each ticker in turn is said once
+            self.findings.append(finding)
 
 
 def gather(source: str, rows: Iterable[Row]) -> Any:

@@ -42,12 +42,12 @@ DATE = _words("""
 TICKER = _words("""
     ticker tickers symbol symbols tickersymbol tic sym ric symbole símbolo simbolo kürzel тикер 代码 股票代码 コード
     銘柄コード 종목코드 code tscode instrument security stock asset aktie wertpapier permno isin wkn cusip sedol
-    secid name company
+    secid stockid securityid assetid name company firm issuer variable
 """)
 CLOSES = _words("""
     close closeprice closingprice closing closelast pxlast unadjustedclose rawclose closeunadj closeunadjusted
     schlusskurs schluss clôture cierre chiusura fechamento slotkoers slot slutkurs zamknięcie kapanış закрытие 終値
-    收盘 收盘价 종가 prccd dlyclose
+    收盘 收盘价 收盤 收盤價 종가 stängning stängningskurs sluttkurs lukkekurs závěr prccd dlyclose
 """)
 PRICES = _words("""
     last lastprice price prices prc px zuletzt letzter kurs preis dernier cours prix último ultimo precio preço prezzo
@@ -73,12 +73,14 @@ _FIELDS = {
         previousclose preclose shares quantity weight erster eröffnung eröffnungskurs hoch tief tageshoch tagestief
         stuecke stücke volumen umsatz ouverture ouv haut bas plushaut plusbas variation apertura máximo mínimo var
         massimo minimo volumi abertura máxima mínima otwarcie najwyższy najniższy wolumen откр макс мин объём
-        始値 高値 安値 出来高 开盘 开盘价 最高 最高价 最低 最低价 成交量 시가 고가 저가 거래량
+        opening hoog laag öppning högst lägst volym otevření objem açılış yüksek düşük hacim
+        始値 高値 安値 出来高 开盘 开盘价 開盤價 最高 最高价 最高價 最低 最低价 最低價 成交量 시가 고가 저가 거래량
     """),
 }
 FIELDS = {name: field for field, names in _FIELDS.items() for name in names}
 # These are, or could well be, stock symbols: alone they do not make a file a table of one stock's bars.
 ALSO_SYMBOLS = _words("low open net nav px prc ret vol div last bid ask adj chg var bas haut ouv slot wert vwap")
+CALENDAR = _words("year quarter month week weekday dayofweek day jahr monat woche wochentag")
 ROW_NUMBER = _words("index id no nr row rownumber")
 TOTAL = _words("""
     total totals grandtotal subtotal accounttotal sum summe gesamt totale totaal average mean итого 合計 合计
@@ -93,11 +95,13 @@ SHARES = _words("""
     shares quantity qty sharesheld numberofshares units position holding holdings stück stücke stueck stuecke
     stückzahl anzahl bestand menge quantité cantidad quantità aantal antal
 """)
+SIDE = _words("side longshort direction")
 RATE = _words("rate riskfree riskfreerate rf yield interestrate zins zinssatz taux tasa obsvalue") + CLOSES + PRICES
 
 NULLS = (
     *("", "-", "--", "---", "–", "—", ".", "..", "?", "\\n", "null", "(null)", "none", "nil", "missing", "nan", "nat"),
     *("na", "<na>", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "#nv", "n/d", "nd", "n.d.", "k.a.", "n.v."),
+    *("-nan", "undefined", "#n/d", "#n/b", "#n/v", "#н/д", "#n/a field not applicable", "#n/a invalid security"),
 )
 
 _MONTH_NAMES = (
@@ -135,9 +139,9 @@ def find(names: list[str], wanted: tuple[str, ...]) -> list[int]:
 
 
 def label(cell: str) -> str:
-    """A ticker or group, without what the eye does not see, and without the ="0700" that guards leading zeros."""
+    """A ticker or group, without what the eye does not see, and without the guards ="0700" and '=A for spreadsheets."""
     visible = re.sub(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff\u00ad]", "", unicodedata.normalize("NFKC", cell))
-    return re.sub(r'^="(.*)"$', r"\1", " ".join(visible.split()))
+    return re.sub(r"""^="(.*)"$|^'([-=+@].*)""", r"\1\2", " ".join(visible.split()))
 
 
 def is_null(cell: str) -> bool:

@@ -62,7 +62,9 @@ def _text(cell: Any) -> str:
         return ""
     if isinstance(value, dt.datetime):
         return value.isoformat(sep=" ", timespec="seconds")
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool):
+        return str(value).upper()  # as it was typed: TRUE is a ticker
+    if not isinstance(value, int | float):
         return str(value)
     shown = cell.number_format or ""
     if "%" in shown and '"%' not in shown and "\\%" not in shown:
