@@ -1,4 +1,6 @@
-"""A linear programme over a mandate's portfolios, kept warm in HiGHS while cuts and stocks are added."""
+"""A linear programme over a mandate's portfolios, kept warm in HiGHS while cuts are added."""
+
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -10,7 +12,6 @@ from ssdfolio.optimize.problem import SolverError
 
 Indices = NDArray[np.intp]
 
-INFINITY = highspy.kHighsInf
 OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -24,115 +25,104 @@ SECOND_TRY_OPTIONS: dict[str, bool | int | float | str] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-WORTH_ADDING = 1e-10  # a stock's reduced cost, in percent a day
-STOCKS_A_ROUND = 10
 
 
 class InfeasibleError(SolverError):
-    """No portfolio of the stocks brought in so far meets the rows."""
+    """No portfolio meets the mandate and the cuts."""
+
+
+@dataclass(frozen=True)
+class Lots:
+    """A mandate in linear form: lots in [low, high] that sum to 1, with rows·lots ≥ bounds.
+
+    Each stock is one lot, in order. Under a turnover limit a holding's lot is the part that is kept, and a further
+    lot at the end is what is bought on top of it, so that the limit is a single row.
+    """
+
+    stocks: Indices  # (lots,)
+    low: Vector
+    high: Vector
+    rows: Matrix  # (rules, lots)
+    bounds: Vector
+
+
+def lots_of(mandate: Mandate) -> Lots:
+    """The mandate in linear form."""
+    stocks, low, high = np.arange(mandate.size), *mandate.stock_bounds
+    rows, bounds = mandate.group_rules
+    if mandate.held is None:
+        return Lots(stocks, low, high, rows, bounds)
+    kept = mandate.held.clip(low, high)
+    split = kept > low
+    stocks = np.append(stocks, stocks[split])
+    least_kept = kept[split].sum() - (mandate.max_sales - mandate.sales(kept))
+    return Lots(
+        stocks,
+        np.append(low, np.zeros(split.sum())),
+        np.append(np.where(split, kept, high), (high - kept)[split]),
+        np.vstack((rows[:, stocks], np.append(split, np.zeros(split.sum())))),
+        np.append(bounds, least_kept),
+    )
 
 
 class Programme:
-    """Maximise gain·w or θ over a mandate, subject to cuts row·w − θ ≥ bound.
+    """Maximise gain·w or θ over a mandate, subject to cuts row·w − θ ≥ bound. Its columns are θ, then the lots."""
 
-    HiGHS sees only the stocks brought in so far. The rows are kept here for all stocks, to price the others.
-    Its columns are θ, the sale of each holding under a turnover limit, and then the stocks.
-    """
-
-    def __init__(self, mandate: Mandate, stocks: Indices | None = None, *, second_try: bool = False) -> None:
-        """`stocks` are those to start with, and must allow a portfolio within the mandate; by default all."""
-        self.mandate = mandate
+    def __init__(self, mandate: Mandate, *, second_try: bool = False) -> None:
         self.theta = 0.0
+        self.lots = lots = lots_of(mandate)
         self._highs = highspy.Highs()
         for option, value in (SECOND_TRY_OPTIONS if second_try else OPTIONS).items():
             self._highs.setOptionValue(option, value)
-        self._gain = np.zeros(mandate.size)
-        self._stocks = np.arange(mandate.size) if stocks is None else stocks
-        self._rows = np.empty((0, mandate.size))
-        holdings = np.flatnonzero(mandate.held) if mandate.held is not None else np.empty(0, np.intp)
-        self._first_stock = 1 + len(holdings)
-        low = np.concatenate((np.zeros(self._first_stock), np.full(len(self._stocks), mandate.lower)))
-        high = np.concatenate((np.ones(self._first_stock), np.full(len(self._stocks), mandate.upper)))
-        self._highs.addVars(len(low), low, high)
-        rows = np.vstack((np.ones(mandate.size), mandate.members))
-        self._add_rows(0.0, rows, np.append(1.0, mandate.group_min), np.append(1.0, mandate.group_max))
-        if mandate.held is not None:
-            self._limit_sales(holdings, mandate.held[holdings])
+        self._highs.addVar(0, 0)
+        self._highs.addVars(len(lots.low), lots.low, lots.high)
+        self._add_rows(0.0, np.ones((1, len(lots.low))), np.ones(1), 1.0)
+        self._add_rows(0.0, lots.rows, lots.bounds)
 
     def maximise_gain(self, gain: Vector, theta: float = 0.0) -> None:
         """Make gain·w the objective, with θ fixed."""
-        self._set_objective(gain, 0.0, theta, theta)
+        self._set_objective(gain[self.lots.stocks], 0.0, theta, theta)
 
     def maximise_theta(self, ceiling: float) -> None:
         """Make θ the objective, up to `ceiling`."""
-        self._set_objective(np.zeros(self.mandate.size), 1.0, -INFINITY, ceiling)
+        self._set_objective(np.zeros(len(self.lots.stocks)), 1.0, -np.inf, ceiling)
 
     def add_cuts(self, rows: Matrix, bounds: Vector) -> None:
         """Require rows (cuts, stocks) · w − θ ≥ bounds."""
-        self._add_rows(-1.0, rows, bounds, np.full(len(bounds), INFINITY))
+        self._add_rows(-1.0, rows[:, self.lots.stocks], bounds)
 
     def solve(self) -> Vector:
-        """The best weights among the stocks brought in, which also sets `theta`."""
+        """The best weights, which also sets `theta`."""
         self._highs.run()
         status = self._highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             error = InfeasibleError if status == highspy.HighsModelStatus.kInfeasible else SolverError
             raise error(f'HiGHS ended with "{self._highs.modelStatusToString(status)}"')
-        self._solution = self._highs.getSolution()
-        values = self._solution.col_value
-        self.theta = values[0]
-        weights = np.zeros(self.mandate.size)
-        weights[self._stocks] = values[self._first_stock :]
-        return weights
-
-    def bring_in_stocks(self) -> bool:
-        """Add the stocks that would most improve the last solution. False if there are none: it is the best of all."""
-        if len(self._stocks) == self.mandate.size:
-            return False
-        duals = np.array(self._solution.row_dual)
-        worth = self._gain + duals @ self._rows[: len(duals)]
-        worth[self._stocks] = 0
-        best = np.argsort(-worth, kind="stable")[:STOCKS_A_ROUND]
-        best = best[worth[best] > WORTH_ADDING]
-        if count := len(best):
-            low, high = np.full(count, self.mandate.lower), np.full(count, self.mandate.upper)
-            self._highs.addCols(count, -self._gain[best], low, high, *_packed(self._rows[:, best].T))
-            self._stocks = np.concatenate((self._stocks, best))
-        return count > 0
+        self.theta, *lots = self._highs.getSolution().col_value
+        return np.asarray(np.bincount(self.lots.stocks, lots), dtype=np.float64)
 
     def _set_objective(self, gain: Vector, theta_gain: float, theta_low: float, theta_high: float) -> None:
-        self._gain = gain
-        costs = -np.concatenate(([theta_gain], np.zeros(self._first_stock - 1), gain[self._stocks]))
+        costs = -np.concatenate(([theta_gain], gain))
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         self._highs.changeColBounds(0, theta_low, theta_high)
 
-    def _limit_sales(self, holdings: Indices, held: Vector) -> None:
-        """weight + sale ≥ held for each holding, and the sales sum to no more than the limit."""
-        count = len(holdings)
-        rows, sales = np.zeros((count + 1, self.mandate.size)), np.eye(count + 1, count)
-        rows[np.arange(count), holdings] = sales[count] = 1
-        high = np.append(np.full(count, INFINITY), self.mandate.max_sales)
-        self._add_rows(0.0, rows, np.append(held, 0.0), high, sales)
-
-    def _add_rows(self, theta: float, rows: Matrix, low: Vector, high: Vector, sales: Matrix | float = 0.0) -> None:
-        block = np.empty((len(rows), self._first_stock + len(self._stocks)))
-        block[:, 0] = theta
-        block[:, 1 : self._first_stock] = sales
-        block[:, self._first_stock :] = rows[:, self._stocks]
-        if self._highs.addRows(len(rows), low, high, *_packed(block)) == highspy.HighsStatus.kError:
+    def _add_rows(self, theta: float, rows: Matrix, low: Vector, high: float = np.inf) -> None:
+        if not len(rows):
+            return
+        block = np.empty((len(rows), 1 + rows.shape[1]))
+        block[:, 0], block[:, 1:] = theta, rows
+        if self._highs.addRows(len(rows), low, np.full(len(rows), high), *_packed(block)) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the returns as coefficients")
-        self._rows = np.concatenate((self._rows, rows))
 
 
 def _packed(block: Matrix) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Vector]:
     """A dense block in HiGHS's compressed form, line by line. HiGHS drops the zeros."""
-    lines, width = block.shape
     positions = np.arange(block.size, dtype=np.int32)
-    return block.size, np.arange(lines, dtype=np.int32) * width, positions % width, block.ravel()
+    return block.size, positions[:: block.shape[1]].copy(), positions % block.shape[1], block.ravel()
 
 
 def highest_gain(mandate: Mandate, gain: Vector, *, second_try: bool = False) -> Vector:
     """The portfolio within the mandate with the highest gain·w."""
     programme = Programme(mandate, second_try=second_try)
-    programme.maximise_gain(gain)
+    programme.maximise_gain(gain / (np.abs(gain).max() or 1.0))
     return programme.solve()

@@ -33,6 +33,16 @@ class Mandate:
     max_sales: float = math.inf  # the turnover limit, restated as a bound on `sales`
     concessions: dict[str, str] = field(default_factory=dict)  # what had to give, by name, and why
 
+    @property
+    def stock_bounds(self) -> tuple[Vector, Vector]:
+        """The least and the most weight of each stock."""
+        return np.full(self.size, self.lower), np.full(self.size, self.upper)
+
+    @property
+    def group_rules(self) -> tuple[Matrix, Vector]:
+        """The group bounds as rows·w ≥ bounds."""
+        return np.concatenate((self.members, -self.members)), np.concatenate((self.group_min, -self.group_max))
+
     def sales(self, weights: Vector) -> float:
         """The share of wealth sold out of the eligible stocks to reach `weights`."""
         return 0.0 if self.held is None else float(np.maximum(self.held - weights, 0).sum())
@@ -51,7 +61,7 @@ class Mandate:
 
     def nearby(self, weights: Vector) -> Vector:
         """An allowed portfolio near `weights`: with no turnover limit, one that takes the least trade from them."""
-        wanted = self._fit(weights, np.full(self.size, self.lower), np.full(self.size, self.upper))
+        wanted = self._fit(weights, *self.stock_bounds)
         if self.held is None or self.sales(wanted) <= self.max_sales + ROUNDING:
             return wanted
         idle = replace(self, held=None).nearby(self.held)
@@ -60,7 +70,7 @@ class Mandate:
 
     def tidy(self, weights: Vector, dust: float = 1e-11) -> Vector:
         """A solver's `weights`, with those within `dust` of a bound or of the holding put exactly on it."""
-        low, high = np.full(self.size, self.lower), np.full(self.size, self.upper)
+        low, high = self.stock_bounds
         for level in (self.held, self.upper, self.lower):
             if level is not None:
                 close = np.abs(weights - level) <= dust

@@ -86,7 +86,7 @@ def least_quadratic(
     mandate = Mandate(size, 0.0, cap, (), np.empty((0, size)), np.empty(0), np.empty(0))
     if mean is None or target is None:
         return least_within(matrix, mandate)
-    lowest, highest = (mean @ highest_gain(mandate, side * mean / (np.abs(mean).max() or 1.0)) for side in (-1, 1))
+    lowest, highest = (mean @ highest_gain(mandate, side * mean) for side in (-1, 1))
     return least_within(matrix, mandate, Target(mean, target, exact=True)) if lowest <= target <= highest else None
 
 
