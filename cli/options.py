@@ -14,7 +14,9 @@ Benchmark = Annotated[str | None, Option(metavar="TICKER", help="The index's col
 Splits = Annotated[Path | None, Option(metavar="FILE", help="Listed splits: ticker, date, ratio.")]
 Exchange = Annotated[str | None, Option(metavar="CODE", help="The trading calendar, such as XNYS or XETR.")]
 
-Input = Annotated[str | None, Option("--input", help="prices, log-returns or simple-returns.", rich_help_panel=_READING)]
+Input = Annotated[
+    str | None, Option("--input", help="prices, log-returns or simple-returns.", rich_help_panel=_READING)
+]
 ReturnUnit = Annotated[str | None, Option(help="fraction or percent.", rich_help_panel=_READING)]
 DateOrder = Annotated[str | None, Option(help="day-first or month-first.", rich_help_panel=_READING)]
 Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,", rich_help_panel=_READING)]

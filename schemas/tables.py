@@ -81,6 +81,11 @@ COLUMNS: dict[str, dict[str, str]] = {
     "findings": {"severity": "str", "check": "str", "ticker": "str", "date": DATE, "message": "str"},
 }
 
+RUN_COLUMNS = (
+    *("run", "kind", "status", "current", "started", "finished", "computed", "reused", "fitted"),
+    *("data_version", "product_version", "run_uid", "settings"),
+)
+
 
 def table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """The result table `name` holding `rows`, with its columns in order and typed, even when it is empty."""

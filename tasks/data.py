@@ -65,7 +65,9 @@ def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
         if errors := [finding for finding in findings if finding.severity == "error"]:
             publish(store, replace(run, status="rejected"), {"findings": findings_table(findings)})
             raise InputError(
-                "\n  ".join([f"The data failed validation with {count_by_severity(errors)}:", *map(str, errors[:ERRORS_NAMED])])
+                "\n  ".join(
+                    [f"The data failed validation with {count_by_severity(errors)}:", *map(str, errors[:ERRORS_NAMED])]
+                )
                 + "\nMend the data and run again. `ssdfolio results STUDY findings` lists every finding."
             )
     return findings

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssdfolio.evaluate.decisions import Decision
+from ssdfolio.evaluate.decisions import Decision, Weights
 from ssdfolio.evaluate.plan import Plan, Slot
 from ssdfolio.schemas.tables import table
 
@@ -24,13 +24,19 @@ def _rows(plan: Plan, before: Mapping[Slot, Decision], after: Mapping[Slot, Deci
         if (old := before.get(slot)) is None:
             yield {**row, "change": "new"}
         elif old.id != new.id:
-            moves = {
-                ticker: abs(new.weights.get(ticker, 0) - old.weights.get(ticker, 0))
-                for ticker in {**old.weights, **new.weights}
-            }
-            ticker, distance = max(moves, key=moves.__getitem__), sum(moves.values()) / 2
-            if distance <= SAME_WEIGHTS:
-                yield {**row, "change": "same", "distance": distance}
+            moves = _moves(old.weights, new.weights)
+            ticker, moved = max(moves, key=moves.__getitem__), distance(old.weights, new.weights)
+            if moved <= SAME_WEIGHTS:
+                yield {**row, "change": "same", "distance": moved}
             else:
                 largest = {"ticker": ticker, "before": old.weights.get(ticker, 0), "after": new.weights.get(ticker, 0)}
-                yield {**row, "change": "changed", "distance": distance, **largest}
+                yield {**row, "change": "changed", "distance": moved, **largest}
+
+
+def distance(old: Weights, new: Weights) -> float:
+    """The share of the portfolio that would have to be traded, one way."""
+    return sum(_moves(old, new).values()) / 2
+
+
+def _moves(old: Weights, new: Weights) -> dict[str, float]:
+    return {ticker: abs(new.get(ticker, 0) - old.get(ticker, 0)) for ticker in {**old, **new}}

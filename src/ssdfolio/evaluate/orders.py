@@ -27,6 +27,7 @@ class Orders:
     wealth: float  # holdings and cash before trading
     costs: float
     leftover: float  # cash after every order and its costs
+    turnover: float  # half of what is bought and sold, as a share of wealth
     distance: float  # the share of wealth that is not where the target puts it
 
 
@@ -40,7 +41,7 @@ def last_closes(raw_close: pd.DataFrame, tickers: list[str], day: pd.Timestamp) 
             f"No price for {', '.join(unpriced)} on {day:%Y-%m-%d} or in the {LONGEST_BRIDGED_GAP} trading days before. "
             "Check the spelling against the study's tickers, add the prices, or take the holding out of the file."
         )
-    return pd.DataFrame({"price": recent.ffill().iloc[-1], "price_date": recent.apply(pd.Series.last_valid_index)})
+    return pd.DataFrame({"price": recent.ffill().iloc[-1], "price_date": recent.notna()[::-1].idxmax()})
 
 
 def make_orders(
@@ -51,8 +52,6 @@ def make_orders(
     A stock that leaves the portfolio is sold whole, odd lot included.
     """
     account = _Account(target, holdings, cash, closes["price"], terms)
-    if account.wealth <= 0:
-        raise InputError("The account is empty. Give --cash, or a holdings file with shares in it.")
     budget = account.wealth
     while (short := -account.leftover(trades := account.rounded_down(budget))) > 0:
         budget -= max(short, account.wealth / 10**6)  # only costs can overdraw, so a few rounds settle it
@@ -67,6 +66,7 @@ def make_orders(
         wealth=float(account.wealth),
         costs=float(account.costs(trades)),
         leftover=float(leftover),
+        turnover=float(account.traded(trades) / 2 / account.wealth),
         distance=float((misplaced + leftover + account.costs(trades)) / 2 / account.wealth),
     )
 
@@ -102,9 +102,11 @@ class _Account:
         within_cap = (self.held[ticker] + more) * self.price[ticker] <= _exact(self.terms.max_weight) * self.wealth
         return within_cap and abs(self.lack(ticker, more)) < abs(self.lack(ticker, shares))
 
+    def traded(self, trades: Mapping[str, Fraction]) -> Fraction:
+        return sum((abs(shares) * self.price[ticker] for ticker, shares in trades.items()), Fraction())
+
     def costs(self, trades: Mapping[str, Fraction]) -> Fraction:
-        traded = sum(abs(shares) * self.price[ticker] for ticker, shares in trades.items())
-        return traded * _exact(self.terms.cost_bps) / 10_000
+        return self.traded(trades) * _exact(self.terms.cost_bps) / 10_000
 
     def leftover(self, trades: Mapping[str, Fraction]) -> Fraction:
         return self.cash - sum(shares * self.price[ticker] for ticker, shares in trades.items()) - self.costs(trades)

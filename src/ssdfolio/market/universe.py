@@ -37,7 +37,9 @@ class Universe:
         unchanged = self._unchanged_for[days]
         # The day before the window counts too: a gap that ended there is spanned by the window's first return.
         longest_gap = self._missing_for[max(row - window - 1, 0) : row].max(axis=0)
-        frozen_days = (unchanged >= FROZEN_DAYS).sum(axis=0) + (FROZEN_DAYS - 1) * (unchanged == FROZEN_DAYS).sum(axis=0)
+        frozen_days = (unchanged >= FROZEN_DAYS).sum(axis=0) + (FROZEN_DAYS - 1) * (unchanged == FROZEN_DAYS).sum(
+            axis=0
+        )
         rules = {
             "excluded by the mandate": self._barred,
             "not in the index": ~self._members(date),

@@ -42,7 +42,9 @@ def to_xlsx(table: pd.DataFrame) -> bytes:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     if len(table) >= SHEET_ROWS:
-        raise InputError(f"The table has {len(table):,} rows, more than a worksheet holds. Export it as csv or parquet.")
+        raise InputError(
+            f"The table has {len(table):,} rows, more than a worksheet holds. Export it as csv or parquet."
+        )
     workbook = Workbook(write_only=True)
     sheet = workbook.create_sheet("results")
     sheet.freeze_panes = "A2"

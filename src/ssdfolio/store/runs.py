@@ -1,6 +1,7 @@
 """Runs and their result tables. A run is stored whole in one transaction, and never changed."""
 
 import datetime as dt
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -11,8 +12,9 @@ import sqlalchemy as sa
 from ssdfolio.evaluate.results import Results
 from ssdfolio.schemas import database as db
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.study import Study
-from ssdfolio.schemas.tables import COLUMNS, DATE, table, weights_table
+from ssdfolio.schemas.tables import COLUMNS, DATE, RUN_COLUMNS, table, weights_table
 from ssdfolio.store.connection import Store
 
 
@@ -157,6 +159,25 @@ def read_table(store: Store, run: Run, name: str) -> pd.DataFrame:
 
 def read_results(store: Store, run: Run) -> Results:
     return Results(**{field.name: read_table(store, run, field.name) for field in fields(Results)})
+
+
+def read_findings(store: Store, run: Run) -> list[Finding]:
+    stored = db.RESULTS["findings"].c
+    query = sa.select(*(stored[field.name] for field in fields(Finding))).where(stored.run_id == run.id)
+    with store.reading() as connection:
+        return [Finding(*row) for row in connection.execute(query.order_by(stored.position))]
+
+
+def read_runs(store: Store, study: str, number: int | None = None) -> pd.DataFrame:
+    """A row for each of the study's runs, or for run `number`, with its settings as JSON."""
+    current = current_run(store, study)
+    frame = pd.DataFrame(
+        {**vars(run), "run": run.id, "current": run == current, "settings": json.dumps(run.settings)}
+        for run in runs_of(store, study)
+        if number in (None, run.id)
+    )
+    times = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%SZ") for name in ("started", "finished")}
+    return frame.assign(**times)[list(RUN_COLUMNS)]
 
 
 def read_issued(store: Store, study: str) -> pd.DataFrame:

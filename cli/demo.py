@@ -1,0 +1,26 @@
+"""`ssdfolio demo`"""
+
+from ssdfolio import environment
+from ssdfolio.cli.output import tell
+from ssdfolio.cli.run import run_study
+
+FIRST_DAY = "2005-01-01"
+STUDY = {
+    "name": "demo",
+    "benchmark": "SP500",
+    "exchange": "XNYS",
+    "caveat": "For illustration only: these 20 stocks are survivors, chosen with hindsight, which flatters every strategy.",
+}
+
+
+def demo() -> None:
+    """Run every strategy on 20 real stocks against the S&P 500. It needs no network."""
+    tell("The demo uses the 20 stocks and the S&P 500 index that ship with skfolio, from 2005.")
+    from skfolio.datasets import load_sp500_dataset, load_sp500_index
+
+    from ssdfolio.report.export import write_file
+
+    prices = load_sp500_dataset().join(load_sp500_index()).loc[FIRST_DAY:]
+    path = environment.home() / "demo" / "prices.csv"
+    write_file(path, prices.to_csv(index_label="date").encode())
+    run_study(str(path), STUDY)

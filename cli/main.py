@@ -1,0 +1,60 @@
+"""The `ssdfolio` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import ssdfolio
+from ssdfolio import environment
+from ssdfolio.cli.backfill import backfill
+from ssdfolio.cli.demo import demo
+from ssdfolio.cli.output import tell
+from ssdfolio.cli.rebalance import rebalance
+from ssdfolio.cli.report import report
+from ssdfolio.cli.results import results
+from ssdfolio.cli.run import run
+from ssdfolio.cli.up import up
+from ssdfolio.schemas.errors import InputError, OperationalError
+
+app = typer.Typer(
+    help="Monthly equity portfolios that dominate an index in the second order.",
+    epilog="State lives under $SSDFOLIO_HOME (default ./.ssdfolio). Exit 0 is success, 2 bad input, 1 anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they print local variables, which may hold a password
+)
+for command in (demo, run, results, rebalance, backfill, report, up):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(ssdfolio.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    environment.turn_telemetry_off()
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # the tasks' threads fill the cores
+        os.environ.setdefault(variable, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except (InputError, OperationalError) as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as exit:
+        if exit.code != 128 + signal.SIGINT:
+            raise
+        tell("Interrupted. Finished work was kept: run the command again to do the rest.", "yellow")
+        sys.exit(1)

@@ -1,0 +1,47 @@
+"""Printing what a flow did."""
+
+import shutil
+import sys
+from typing import TYPE_CHECKING
+
+from ssdfolio.cli.output import tell
+from ssdfolio.report import grids, terminal
+from ssdfolio.report.grids import Grid
+from ssdfolio.schemas.findings import count_by_severity, gravest_first
+
+if TYPE_CHECKING:
+    from ssdfolio.tasks.results import Outcome
+
+FINDINGS_SHOWN = 8
+
+
+def print_grid(grid: Grid) -> None:
+    """A pipe has no width, so its tables are never divided."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    print("\n".join(terminal.lines(grid, width)), end="\n\n")
+
+
+def print_performance(outcome: "Outcome") -> None:
+    study = outcome.run.as_study()
+    tell_findings(outcome)
+    print()
+    for grid in grids.performance(outcome.results):
+        print_grid(grid)
+    print(grids.performance_key(study))
+    if study.caveat:
+        print(terminal.printable(study.caveat))
+    print(terminal.printable(f"Report: {outcome.report}"))
+
+
+def tell_findings(outcome: "Outcome") -> None:
+    """Whatever bears on the numbers: repairs, warnings, stocks left out, and solves that failed."""
+    grave = [finding for finding in gravest_first(outcome.findings) if finding.severity != "note"]
+    for finding in grave[:FINDINGS_SHOWN]:
+        tell(f"{finding.severity.capitalize()}: {finding}", "yellow")
+    if len(grave) > FINDINGS_SHOWN:
+        tell(f"In all, {count_by_severity(grave)}: see `ssdfolio results STUDY findings`.", "yellow")
+    left_out = outcome.results.exclusions
+    if stocks := left_out.loc[left_out["reason"] != "excluded by the mandate", "ticker"].nunique():
+        tell(f"Stocks left out of some months: {stocks}. See `ssdfolio results STUDY exclusions`.", "yellow")
+    if failed := (outcome.results.decisions["status"] == "failed").sum():
+        tell(f"Decisions that failed and hold a stand-in: {failed}. See `ssdfolio results STUDY decisions`.", "yellow")

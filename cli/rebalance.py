@@ -1,0 +1,49 @@
+"""`ssdfolio rebalance`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ssdfolio.cli import options
+
+
+def rebalance(
+    study: options.StudyArgument,
+    month: Annotated[str | None, Option(metavar="YYYY-MM", help="By default, the month that is due.")] = None,
+    window: Annotated[int | None, Option(metavar="DAYS", help="By default, the study's first.")] = None,
+    strategy: Annotated[str | None, Option(metavar="S", help="By default, ssd or the study's only one.")] = None,
+    holdings: Annotated[Path | None, Option(metavar="FILE", help="What is held now: ticker, shares.")] = None,
+    cash: Annotated[float | None, Option(metavar="X", help="Cash in the account.")] = None,
+    lot_size: Annotated[int | None, Option(metavar="SHARES", help="Trade in multiples of this.")] = None,
+    output: Annotated[Path | None, Option(metavar="ORDERS.csv", help="Write the orders to a file.")] = None,
+) -> None:
+    """Issue a month's weights with their certificate and, given an account, the orders that reach them."""
+    import datetime as dt
+
+    from ssdfolio.cli.outcome import tell_findings
+    from ssdfolio.cli.session import prefect_session
+    from ssdfolio.cli.ticket import print_ticket
+    from ssdfolio.evaluate.scope import Scope
+    from ssdfolio.evaluate.ticket import open_ticket
+    from ssdfolio.market.load import load
+    from ssdfolio.schemas.study import Trading
+    from ssdfolio.store.reuse import decisions_so_far
+    from ssdfolio.store.studies import find_study
+
+    settings = find_study(study)
+    flags = options.given(
+        month=month, window=window, strategy=strategy, holdings=holdings, cash=cash, lot_size=lot_size, output=output
+    )
+    trading = Trading.parse(settings.rebalance.model_dump() | flags)
+    market = load(settings)
+    ticket = open_ticket(settings, trading, market, dt.datetime.now(dt.UTC))
+    month = ticket.slot.month
+    ticket.check_among(Scope("monthly", month, month).lay_out(settings, market).slots)
+    with prefect_session():
+        from ssdfolio.flows.monthly import monthly
+
+        if outcome := monthly(study, month):
+            tell_findings(outcome)
+    current, issued = decisions_so_far(settings.name)
+    print_ticket(ticket, issued[ticket.slot], current.get(ticket.slot))

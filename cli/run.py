@@ -1,0 +1,86 @@
+"""`ssdfolio run`"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ssdfolio.cli import options
+from ssdfolio.schemas.errors import InputError
+
+
+def run(
+    study: Annotated[
+        list[str],
+        Argument(metavar="STUDY|FILE...", help="A TOML study file, a stored study, or data files or a folder."),
+    ],
+    name: Annotated[str | None, Option(help="The name to store it under. By default, the file's stem.")] = None,
+    benchmark: options.Benchmark = None,
+    window: Annotated[list[int] | None, Option(metavar="DAYS", help="Repeat for several. Default: 750, 1000.")] = None,
+    strategy: Annotated[list[str] | None, Option(metavar="S", help="Repeat for several. Default: all seven.")] = None,
+    start: Annotated[str | None, Option(metavar="YYYY-MM", help="The first month to rebalance.")] = None,
+    end: Annotated[str | None, Option(metavar="YYYY-MM", help="The last month to rebalance.")] = None,
+    accounting: Annotated[str | None, Option(help="holdings (the default) or paper.")] = None,
+    cost_bps: Annotated[float | None, Option(metavar="X", help="The cost of trading, in basis points.")] = None,
+    max_weight: Annotated[float | None, Option(metavar="X", help="The most in one stock: 0.1 is 10%.")] = None,
+    max_turnover: Annotated[float | None, Option(metavar="X", help="The most traded in a month, one way.")] = None,
+    splits: options.Splits = None,
+    exchange: options.Exchange = None,
+    input: options.Input = None,
+    return_unit: options.ReturnUnit = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    price_column: options.PriceColumn = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    timezone: options.Timezone = None,
+) -> None:
+    """Backtest a study, store its results and write its report. What is already stored is not computed again."""
+    changes = options.given(
+        name=name,
+        benchmark=benchmark,
+        windows=window,
+        strategies=strategy,
+        start=start,
+        end=end,
+        accounting=accounting,
+        cost_bps=cost_bps,
+        max_weight=max_weight,
+        max_turnover=max_turnover,
+        splits=splits,
+        exchange=exchange,
+        input=input,
+        return_unit=return_unit,
+        date_order=date_order,
+        decimal=decimal,
+        price_column=price_column,
+        encoding=encoding,
+        sheet=sheet,
+        timezone=timezone,
+    )
+    run_study(study[0], _of_several(study) | changes)
+
+
+def run_study(reference: str, changes: dict[str, Any]) -> None:
+    from ssdfolio.cli.outcome import print_performance
+    from ssdfolio.cli.preflight import preflight
+    from ssdfolio.cli.session import prefect_session
+    from ssdfolio.evaluate.scope import Scope
+    from ssdfolio.store.studies import find_study
+
+    study = find_study(reference, changes, or_data=True)
+    with prefect_session(check=lambda: preflight(study, Scope())):
+        from ssdfolio.flows.run import run as run_flow
+
+        print_performance(run_flow(reference, changes))
+
+
+def _of_several(files: list[str]) -> dict[str, Any]:
+    """Several data files make one study, named after the folder that holds them."""
+    if len(files) == 1:
+        return {}
+    if any(file.lower().endswith(".toml") for file in files):
+        raise InputError("run takes one study file, or any number of data files. Run each study by itself.")
+    paths = [str(Path(file).absolute()) for file in files]
+    return {"data": paths, "name": Path(os.path.commonpath(paths)).name or "study"}

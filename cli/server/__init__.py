@@ -1,0 +1,1 @@
+"""The Prefect server that commands share when `PREFECT_API_URL` names none."""

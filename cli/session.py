@@ -1,0 +1,171 @@
+"""Running a flow from a command: a server to talk to, a quiet console, and nothing lost on the way out."""
+
+import datetime as dt
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+
+import httpx
+
+from ssdfolio import environment
+from ssdfolio.cli.output import tell
+from ssdfolio.cli.server.launch import PASSWORD, Address, own_server, running_server
+from ssdfolio.schemas.errors import OperationalError
+
+LONGEST_START = 300  # seconds; a first start takes about 25 on an idle machine
+LONGEST_FLUSH = 60
+# What most runs will import anyway, loaded for as long as the server is starting.
+WORTH_LOADING = ("ssdfolio.flows.steps", "cvxpy", "skfolio", "ssdfolio.covariance.dcc", "great_expectations")
+RUN_LOGGERS = ("prefect.flow_runs.ssdfolio", "prefect.task_runs.ssdfolio")
+
+
+def server_folder() -> Path:
+    return environment.home() / "prefect"
+
+
+@contextmanager
+def prefect_session(check: Callable[[], object] | None = None, address: Address | None = None) -> Iterator[str]:
+    """Point Prefect at a server that answers, and give its API's address. Import the flows only inside.
+
+    Where a server has to be started, `check` runs first, so that bad input costs no wait and leaves no file.
+    """
+    environment.threads()
+    began = dt.datetime.now(dt.UTC)
+    os.environ["SSDFOLIO_HOME"] = str(environment.home())
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", str(logging.CRITICAL + 1))
+    os.environ.setdefault("PREFECT_API_ENABLE_HTTP2", "false")
+    with ExitStack() as stack:
+        if api := os.environ.get("PREFECT_API_URL"):
+            _check_given(api)
+            new = False
+        else:
+            if check and not running_server(server_folder()):
+                check()
+            api, new = stack.enter_context(_on_own_server(address))
+        stack.enter_context(_server_faults_explained(api))
+        stack.enter_context(showing(*RUN_LOGGERS))
+        stack.callback(_flush)
+        if new:
+            _mark_leftovers_crashed(began)
+        yield api
+
+
+@contextmanager
+def _on_own_server(address: Address | None) -> Iterator[tuple[str, bool]]:
+    folder = server_folder()
+    if password := os.environ.get(PASSWORD):
+        os.environ.setdefault("PREFECT_API_AUTH_STRING", password)
+    with own_server(folder, address) as server:
+        api = f"{server.url}/api"
+        os.environ.update(PREFECT_API_URL=api, PREFECT_HOME=str(folder))
+        os.environ["no_proxy"] = ",".join(
+            [httpx.URL(api).host, *filter(None, map(os.getenv, ("no_proxy", "NO_PROXY")))]
+        )
+        if server.new:
+            tell(
+                "Starting a Prefect server."
+                + " The first start takes half a minute." * (not (folder / "prefect.db").exists())
+            )
+        loading, deadline = iter(WORTH_LOADING), time.monotonic() + LONGEST_START
+        while not _answers(api):
+            if time.monotonic() > deadline or not running_server(folder):
+                raise OperationalError(
+                    f"The Prefect server did not start: see {folder / 'server.log'}. Check that the disk has space. "
+                    f"If its database is damaged, remove {folder}, which holds the UI's history and blocks but no results."
+                )
+            import_module(name) if (name := next(loading, None)) else time.sleep(0.05)
+        yield api, server.new
+
+
+def _answers(api: str) -> bool:
+    try:
+        return httpx.get(f"{api}/health", timeout=0.25, trust_env=False, verify=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+def _check_given(api: str) -> None:
+    """Prefect's client has the user's credentials and certificates, so it does the asking."""
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            problem = client.api_healthcheck()
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        problem = error
+    if problem:
+        raise OperationalError(
+            f"No Prefect server answers at PREFECT_API_URL ({shown(api)}): {type(problem).__name__}. Start it, "
+            "correct the address (it ends in /api), or unset the variable to let ssdfolio start its own."
+        )
+
+
+def shown(url: str) -> str:
+    """`url` without a user and password."""
+    scheme, slashes, rest = url.rpartition("://")
+    return scheme + slashes + rest.rpartition("@")[2]
+
+
+@contextmanager
+def _server_faults_explained(api: str) -> Iterator[None]:
+    try:
+        yield
+    except (httpx.HTTPError, RuntimeError) as error:
+        fault = error if isinstance(error, httpx.HTTPError) else error.__cause__  # Prefect wraps some
+        if not isinstance(fault, httpx.HTTPError):
+            raise
+        status = fault.response.status_code if isinstance(fault, httpx.HTTPStatusError) else None
+        remedy = (
+            "Set PREFECT_API_AUTH_STRING to its USER:PASSWORD."
+            if status in (401, 403)
+            else "Nothing stored was lost. Check that it is running and that its disk has space, then run again."
+        )
+        cause = f"HTTP {status}" if status else type(fault).__name__
+        raise OperationalError(f"The Prefect server at {shown(api)} failed the request ({cause}). {remedy}") from None
+
+
+class _Telling(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "dim")
+
+
+@contextmanager
+def showing(*loggers: str) -> Iterator[None]:
+    """Show these loggers' messages on standard error. Prefect's own go only to the UI."""
+    import_module("prefect.flows")  # Prefect sets logging up on import, which would drop the handler
+    handler = _Telling()
+    for name in loggers:
+        logging.getLogger(name).addHandler(handler)
+    try:
+        yield
+    finally:
+        for name in loggers:
+            logging.getLogger(name).removeHandler(handler)
+
+
+def _flush() -> None:
+    """Task states and logs are sent in the background, and must arrive before the server stops."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=LONGEST_FLUSH)
+    APILogWorker.drain_all(timeout=LONGEST_FLUSH)
+
+
+def _mark_leftovers_crashed(before: dt.datetime) -> None:
+    """A run that was in progress when no server was has been killed, and would show as running for ever."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.states import Crashed
+
+    running = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["RUNNING"]}}, "start_time": {"before_": before}}
+    )
+    message = "The process was killed. Its finished work was kept: run it again to compute the rest."
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=running):
+            client.set_flow_run_state(run.id, Crashed(message=message), force=True)

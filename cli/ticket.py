@@ -1,0 +1,73 @@
+"""Printing a rebalance: the weights, their certificate and the orders."""
+
+import pandas as pd
+
+from ssdfolio.cli.outcome import print_grid
+from ssdfolio.cli.output import tell
+from ssdfolio.evaluate.changes import SAME_WEIGHTS, distance
+from ssdfolio.evaluate.decisions import Decision
+from ssdfolio.evaluate.orders import Orders
+from ssdfolio.evaluate.ticket import Ticket
+from ssdfolio.report.export import to_csv, write_file
+from ssdfolio.report.grids import Grid
+from ssdfolio.report.terminal import printable
+
+OLD_PRICES = pd.Timedelta(days=5)  # longer than a weekend with two holidays
+
+
+def print_ticket(ticket: Ticket, issued: Decision, current: Decision | None) -> None:
+    orders = ticket.orders(issued)
+    if orders and ticket.trading.output:
+        write_file(ticket.trading.output, to_csv(orders.table))
+    slot = ticket.slot
+    rows = [[ticker, f"{weight:.4%}"] for ticker, weight in sorted(issued.held.items(), key=lambda held: -held[1])]
+    title = f"{ticket.study.name}, {slot.month}: {slot.strategy} on a {slot.window}-day window"
+    print_grid(Grid(title, ["ticker", "weight"], rows))
+    print(printable(_certificate(issued)))
+    if current and (moved := distance(issued.weights, current.weights)) > SAME_WEIGHTS:
+        tell(
+            f"These weights were issued earlier, and stand. Today's data and settings give weights {moved:.2%} away: "
+            "see `ssdfolio results STUDY weights`. To trade on new settings, give the study a new name.",
+            "yellow",
+        )
+    if orders:
+        _print_orders(ticket, orders)
+
+
+def _certificate(decision: Decision) -> str:
+    verdict = "dominates" if decision.dominates else "does not dominate"
+    lines = [
+        f"Certificate: over the window, this portfolio {verdict} the index in the second order.",
+        f"Least slack {decision.least_slack:.2e}, margin {decision.margin:.2e}, {decision.binding} binding constraints, "
+        f"mean return {decision.mean_return:.2%} a year.",
+    ]
+    if decision.status != "optimal":
+        lines.append(f"Status: {decision.status} ({decision.fallback}). {decision.note or ''}")
+    return "\n".join(lines)
+
+
+def _print_orders(ticket: Ticket, orders: Orders) -> None:
+    rows = [
+        [order.side, order.ticker, f"{order.shares:,}", f"{order.price:,.4f}", f"{order.value:,.2f}"]
+        for order in orders.table.itertuples()
+    ]
+    print()
+    title = f"Orders at the close of {ticket.day:%Y-%m-%d}" if rows else "No order would come closer to the target."
+    print_grid(Grid(title, ["side", "ticker", "shares", "price", "value"], rows, text_columns=2))
+    print(
+        f"Account {orders.wealth:,.2f}, costs {orders.costs:,.2f}, leftover cash {orders.leftover:,.2f}. "
+        f"Turnover {orders.turnover:.2%}. Distance from target {orders.distance:.3%}."
+    )
+    for order in orders.table[orders.table["price_date"] < ticket.day].itertuples():
+        tell(f"{order.ticker} is priced at its last close, of {order.price_date:%Y-%m-%d}.", "yellow")
+    if ticket.live and pd.Timestamp.now() - ticket.day > OLD_PRICES:
+        tell(f"The last prices are of {ticket.day:%Y-%m-%d}. Bring them up to date before you trade.", "yellow")
+    limit = ticket.study.max_turnover
+    if ticket.holdings and limit is not None and orders.turnover > limit + orders.distance:
+        tell(
+            f"These orders turn over more than max_turnover ({limit:.2%}), which is measured from last month's "
+            "weights: the account differs from those.",
+            "yellow",
+        )
+    if ticket.trading.output:
+        tell(f"Wrote {ticket.trading.output}.")
