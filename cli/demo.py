@@ -9,7 +9,7 @@ STUDY = {
     "name": "demo",
     "benchmark": "SP500",
     "exchange": "XNYS",
-    "caveat": "For illustration only: these 20 stocks are survivors, chosen with hindsight, which flatters every strategy.",
+    "caveat": "For illustration only: these stocks are survivors, chosen with hindsight, which flatters the results.",
 }
 
 

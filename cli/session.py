@@ -75,7 +75,7 @@ def _on_own_server(address: Address | None) -> Iterator[tuple[str, bool]]:
             if time.monotonic() > deadline or not running_server(folder):
                 raise OperationalError(
                     f"The Prefect server did not start: see {folder / 'server.log'}. Check that the disk has space. "
-                    f"If its database is damaged, remove {folder}, which holds the UI's history and blocks but no results."
+                    f"If its database is damaged, remove {folder}: it has the UI's history and blocks, but no results."
                 )
             import_module(name) if (name := next(loading, None)) else time.sleep(0.05)
         yield api, server.new

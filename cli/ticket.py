@@ -38,7 +38,7 @@ def _certificate(decision: Decision) -> str:
     verdict = "dominates" if decision.dominates else "does not dominate"
     lines = [
         f"Certificate: over the window, this portfolio {verdict} the index in the second order.",
-        f"Least slack {decision.least_slack:.2e}, margin {decision.margin:.2e}, {decision.binding} binding constraints, "
+        f"Least slack {decision.least_slack:.2e}, margin {decision.margin:.2e}, {decision.binding} constraints bind, "
         f"mean return {decision.mean_return:.2%} a year.",
     ]
     if decision.status != "optimal":

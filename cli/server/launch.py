@@ -131,8 +131,9 @@ def _listening(address: Address) -> socket.socket:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         listener = socket.create_server((address.host, address.port), family=family)
     except OSError as error:
+        cause = (error.strerror or str(error)).partition(" (")[0]
         raise InputError(
-            f"Cannot listen on {address.host}, port {address.port}: {error.strerror.partition(' (')[0] if error.strerror else error}. "
+            f"Cannot listen on {address.host}, port {address.port}: {cause}. "
             "Choose another --port or --host, or set PREFECT_API_URL to use a server that is already there."
         ) from None
     # Connections inherit this. Without it, every reply waits 40 ms for an acknowledgement.

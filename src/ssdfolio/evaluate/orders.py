@@ -38,7 +38,7 @@ def last_closes(raw_close: pd.DataFrame, tickers: list[str], day: pd.Timestamp) 
     recent = raw_close.loc[:day].iloc[-LONGEST_BRIDGED_GAP - 1 :].reindex(columns=tickers)
     if len(unpriced := recent.columns[recent.isna().all()]):
         raise InputError(
-            f"No price for {', '.join(unpriced)} on {day:%Y-%m-%d} or in the {LONGEST_BRIDGED_GAP} trading days before. "
+            f"No price for {', '.join(unpriced)} on {day:%Y-%m-%d} or the {LONGEST_BRIDGED_GAP} trading days before. "
             "Check the spelling against the study's tickers, add the prices, or take the holding out of the file."
         )
     return pd.DataFrame({"price": recent.ffill().iloc[-1], "price_date": recent.notna()[::-1].idxmax()})
