@@ -23,3 +23,4 @@ class Market:
     membership: pd.DataFrame | None = None  # columns ticker, start, end; NaT leaves a side open
     currencies: Mapping[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()  # from reading and repairing
+    mixed_currencies: bool = False  # the study accepts stocks in several currencies

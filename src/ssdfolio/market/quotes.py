@@ -24,3 +24,4 @@ class Quotes:
     splits: pd.DataFrame = field(default_factory=pd.DataFrame)  # new shares for one old on its day, else NaN
     currencies: Mapping[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    log_returns: pd.DataFrame = field(default_factory=pd.DataFrame)  # of `values`, held steady between downloads

@@ -1,0 +1,105 @@
+"""The Great Expectations suites, as data. `market.validation` measures the tables that they run on.
+
+| Table | A row for each | Columns |
+|---|---|---|
+| `columns` | ticker, the index too | dtype, date_type |
+| `days` | date | date, index_return, index_move, index_unchanged, absent_before, closed, all_unchanged |
+| `returns` | stock and date with a return | log_return, move, unchanged, gap_before, days_before, days_after |
+| `tickers` | ticker, the index too | foreign_stock, foreign_accepted, price_only |
+"""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ssdfolio.schemas.findings import Severity
+
+SUITE_VERSION = 1  # raise it with any change to a rule or a measure, so that stored verdicts are not reused
+
+EXTREME_MOVE = 0.3  # log: -26% or +35%, which 421 S&P 500 stocks passed on one stock-day in 8,000 from 2005 to 2015
+EXTREME_INDEX_MOVE = 0.15  # the Dow has passed it once since 1933
+IMPOSSIBLE_INDEX_MOVE = 0.45  # the Hang Seng's worst day, in 1987, was -0.41
+LONGEST_CLOSURE = 15  # trading days; the longest regular one, the lunar New Year, has taken 13 weekdays
+
+Table = Literal["columns", "days", "returns", "tickers"]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One expectation. `message` is filled from the worst failing row of each ticker."""
+
+    table: Table
+    check: str
+    severity: Severity
+    column: str
+    expectation: str
+    message: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+
+def rules(longest_gap: int, frozen_days: int) -> tuple[Rule, ...]:
+    """The suites, given the limits that eligibility works by."""
+    keep = 'If it is real, add "{ticker} {date}" to real_moves.'
+    return (
+        Rule("columns", "types", "error", "dtype", "ExpectColumnValuesToBeInSet",
+             "its returns are of type {dtype}. Give floating-point numbers.", {"value_set": ["float64"]}),
+        Rule("columns", "types", "error", "date_type", "ExpectColumnValuesToBeInSet",
+             "its dates are of type {date_type}. Give plain local dates.", {"value_set": ["date"]}),
+        Rule("days", "dates", "error", "date", "ExpectColumnValuesToBeUnique",
+             "this date is given twice. Keep one row a day."),
+        Rule("days", "dates", "error", "date", "ExpectColumnValuesToBeIncreasing",
+             "this date is out of order. Sort the rows by date."),
+        Rule("days", "benchmark-coverage", "error", "index_return", "ExpectColumnValuesToNotBeNull",
+             "the index has no level on this day, though the stocks trade. Fill in the index, or set since or "
+             "until to leave these days out."),
+        _within("days", "finite", "error", "index_return", sys.float_info.max,
+                "the index's return is infinite. Correct its level."),
+        _within("days", "extreme-move", "error", "index_move", IMPOSSIBLE_INDEX_MOVE,
+                "the index moved by {percent}, which none has in a day. Correct its level, or list its split. " + keep),
+        _within("days", "extreme-move", "warning", "index_move", EXTREME_INDEX_MOVE,
+                "the index moved by {percent}. Check its level. " + keep),
+        _within("days", "stale-run", "error", "index_unchanged", LONGEST_CLOSURE,
+                "the index is frozen for {index_unchanged} days from here. Fill in its true levels."),
+        _within("days", "stale-run", "warning", "index_unchanged", frozen_days - 1,
+                "the index is frozen for {index_unchanged} days from here. Check its levels."),
+        _within("days", "calendar-gap", "error", "absent_before", LONGEST_CLOSURE,
+                "the data lacks {absent_before} trading days from here, so one return would span them all. "
+                "Fill them in, set since to a later day, or set exchange if the market was closed."),
+        _within("days", "calendar-gap", "warning", "absent_before", 0,
+                "the data lacks trading days of {calendar} from here: {absent_before}. One return spans them."),
+        _within("days", "closed-day", "warning", "closed", 0,
+                "this is no trading day of {calendar}, yet it has a row, which counts as a day of the window. "
+                "Remove it, or set exchange."),
+        _within("days", "padded-day", "warning", "all_unchanged", 0,
+                "no price moved, as on a holiday filled with the day before. Such rows lower every measured risk. "
+                "Remove them."),
+        _within("returns", "finite", "error", "log_return", sys.float_info.max,
+                "the return is infinite. Correct the price, or leave it empty."),
+        _within("returns", "extreme-move", "warning", "move", EXTREME_MOVE,
+                "a move of {percent} was left alone. Check for a spin-off or a wrong price. " + keep),
+        _within("returns", "stale-run", "warning", "unchanged", frozen_days - 1,
+                "the price is frozen for {unchanged} days from here, and the stock is not bought while it is."),
+        _within("returns", "gap", "warning", "gap_before", longest_gap,
+                "no price for {gap_before} days from here. The stock is not bought while they are in the window."),
+        _within("returns", "gap", "note", "gap_before", 0,
+                "days with no price from here: {gap_before}. The next return spans them."),
+        _within("returns", "late-listing", "note", "days_before", longest_gap,
+                "its returns begin here, {days_before} days late. It is eligible once it has a full window."),
+        _within("returns", "delisted", "warning", "days_after", longest_gap,
+                "its prices end here, {days_after} days early. A holding becomes cash at this price."),
+        _within("tickers", "currencies", "error", "foreign_stock", 0,
+                "it is quoted in {currency}, and most stocks in {usual}, so the returns lack the exchange rate's. "
+                "Convert the prices to one currency, or set mixed_currencies = true."),
+        _within("tickers", "currencies", "warning", "foreign_accepted", 0,
+                "it is quoted in {currency}, and most stocks in {usual}. Returns and orders ignore the difference."),
+        _within("tickers", "price-index", "warning", "price_only", 0,
+                "this index leaves out dividends. Stocks adjusted for them beat it by their yield, some 2% a year, "
+                "which flatters every strategy. Use a total-return index, or a fund that tracks this one."),
+    )  # fmt: skip
+
+
+def _within(table: Table, check: str, severity: Severity, column: str, limit: float, message: str) -> Rule:
+    """Both bounds, since one alone lets an infinity pass."""
+    bounds = {"min_value": -limit, "max_value": limit}
+    return Rule(table, check, severity, column, "ExpectColumnValuesToBeBetween", message, bounds)

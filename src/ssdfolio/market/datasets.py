@@ -1,0 +1,156 @@
+"""Immutable Parquet data sets, each in a folder named by a hash of its content.
+
+Files are replaced whole and the manifest comes last, so a data set either reads back exactly or counts as absent.
+"""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ssdfolio.market.disk import locked, replacing
+from ssdfolio.market.market import Market
+from ssdfolio.schemas import parquet
+from ssdfolio.schemas.errors import InputError, OperationalError
+
+_DIGITS = 16
+_GROUP_ROWS = 1_000_000  # tables are written and read in groups of whole tickers, which bounds the extra memory
+
+
+def folder_of(version: str, home: Path) -> Path:
+    if not re.fullmatch(f"[0-9a-f]{{{_DIGITS}}}", version):
+        raise InputError(f'"{version}" is not a data version. Take one from `ssdfolio results STUDY runs`.')
+    return home / "datasets" / version
+
+
+def write(market: Market, home: Path) -> str:
+    """Store `market`, unless it is there already and sound, and return its version."""
+    version = _version(market)
+    folder = folder_of(version, home)
+    with locked(folder.parent):
+        try:
+            read(version, home)
+        except OperationalError:
+            _write_files(market, folder)
+    return version
+
+
+def read(version: str, home: Path) -> Market:
+    """The data set, checked against its version. OperationalError if it is absent or damaged."""
+    folder = folder_of(version, home)
+    try:
+        market = _read_files(folder)
+        if _version(market) == version:
+            return market
+        cause = "its content no longer matches its version"
+    except InputError:
+        raise
+    except (OSError, pa.ArrowException, ValueError, LookupError, TypeError) as error:
+        cause = "a file is missing" if isinstance(error, FileNotFoundError) else "a file cannot be read"
+    raise OperationalError(
+        f"The data set in {folder} is damaged: {cause}. Run the study again on the same prices, which rewrites it, "
+        "or restore the folder from a backup."
+    )
+
+
+def _manifest(market: Market) -> parquet.Manifest:
+    return parquet.Manifest(
+        format=parquet.FORMAT,
+        benchmark=str(market.benchmark.name),
+        exchange=market.exchange,
+        currencies=dict(market.currencies),
+        mixed_currencies=market.mixed_currencies,
+        has_membership=market.membership is not None,
+        findings=market.findings,
+    )
+
+
+def _version(market: Market) -> str:
+    """A hash of the numbers and not of the files, whose bytes change with pyarrow's release."""
+    digest = hashlib.sha256(json.dumps(_manifest(market).model_dump(mode="json"), sort_keys=True).encode())
+    for frame in (market.returns, market.benchmark.to_frame(), market.prices, market.raw_close):
+        frame = pd.DataFrame() if frame.empty else frame
+        digest.update(json.dumps([len(frame), *map(str, frame.columns)]).encode())
+        digest.update(_days(frame.index).astype("<i8").tobytes())
+        for column in frame.to_numpy(dtype=float).T:
+            digest.update(np.where(np.isnan(column), np.nan, column).astype("<f8").tobytes())  # one kind of NaN
+    if market.membership is not None:
+        digest.update(json.dumps(_membership_table(market.membership).to_pydict(), default=str).encode())
+    return digest.hexdigest()[:_DIGITS]
+
+
+def _days(dates: pd.Index | pd.Series) -> np.ndarray:
+    return np.asarray(pd.DatetimeIndex(dates), dtype="datetime64[D]")
+
+
+def _membership_table(spells: pd.DataFrame) -> pa.Table:
+    return pa.table([list(spells["ticker"]), _days(spells["start"]), _days(spells["end"])], schema=parquet.MEMBERSHIP)
+
+
+def _write_files(market: Market, folder: Path) -> None:
+    _write_long(folder / "log_returns.parquet", parquet.LOG_RETURNS, market.returns, market.benchmark.to_frame())
+    _write_long(folder / "prices.parquet", parquet.PRICES, market.prices)
+    _write_long(folder / "raw_close.parquet", parquet.PRICES, market.raw_close)
+    if market.membership is not None:
+        with replacing(folder / "membership.parquet") as file:
+            pq.write_table(_membership_table(market.membership), file, **parquet.WRITING)
+    with replacing(folder / "manifest.json") as file:
+        file.write(_manifest(market).model_dump_json(indent=2).encode())
+
+
+def _read_files(folder: Path) -> Market:
+    text = (folder / "manifest.json").read_bytes()
+    parquet.refuse_newer(json.loads(text)["format"], folder)
+    manifest = parquet.Manifest.model_validate_json(text)
+    returns = _read_long(folder / "log_returns.parquet")
+    membership = None
+    if manifest.has_membership:
+        with pq.ParquetFile(folder / "membership.parquet", page_checksum_verification=True) as file:
+            membership = file.read().to_pandas().astype({"start": "datetime64[us]", "end": "datetime64[us]"})
+    return Market(
+        returns=returns.iloc[:, :-1],
+        benchmark=returns[manifest.benchmark],
+        prices=_read_long(folder / "prices.parquet"),
+        raw_close=_read_long(folder / "raw_close.parquet"),
+        exchange=manifest.exchange,
+        membership=membership,
+        currencies=manifest.currencies,
+        findings=manifest.findings,
+        mixed_currencies=manifest.mixed_currencies,
+    )
+
+
+def _write_long(path: Path, schema: pa.Schema, *frames: pd.DataFrame) -> None:
+    """A row for every ticker and date, ticker by ticker; null where there is no value."""
+    with (
+        replacing(path) as file,
+        pq.ParquetWriter(file, schema, use_dictionary=["date", "ticker"], **parquet.WRITING) as writer,
+    ):
+        for frame in (frame for frame in frames if not frame.empty):
+            days, step = _days(frame.index), max(_GROUP_ROWS // len(frame), 1)
+            for first in range(0, frame.shape[1], step):
+                block = frame.iloc[:, first : first + step]
+                tickers = pa.array(map(str, block.columns)).take(np.arange(block.shape[1]).repeat(len(days)))
+                values = pa.array(block.to_numpy(dtype=float).ravel(order="F"), from_pandas=True)
+                table = pa.table([np.tile(days, block.shape[1]), tickers, values], schema=schema)
+                writer.write_table(table, row_group_size=len(table))
+
+
+def _read_long(path: Path) -> pd.DataFrame:
+    with pq.ParquetFile(path, page_checksum_verification=True, read_dictionary=["ticker"]) as file:
+        if not file.metadata.num_row_groups:
+            return pd.DataFrame()
+        values, tickers, filled = np.empty(file.metadata.num_rows), [], 0
+        for number in range(file.metadata.num_row_groups):
+            dates, names, numbers = file.read_row_group(number).columns
+            tickers += names.unique().to_pylist()
+            values[filled : filled + len(numbers)] = numbers.to_numpy()
+            filled += len(numbers)
+    matrix = values.reshape(len(tickers), -1).T
+    index = pd.DatetimeIndex(dates[: len(matrix)].to_numpy(), name="date").as_unit("us")
+    return pd.DataFrame(matrix, index, tickers, copy=False)

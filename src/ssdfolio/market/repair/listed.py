@@ -1,0 +1,125 @@
+"""Listed splits, each applied exactly once.
+
+Whether a vendor has applied a split is read from the prices, never from a column's name: Yahoo's "Close" is adjusted
+for splits, and its "Adj Close" sometimes is not.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Mapping
+
+from ssdfolio.market.repair.track import RATIO_TOLERANCE, WEEK, Track, percent, spelt
+
+# A break on another day than the split's must be beyond anything that the stock does by itself.
+LEAST_STRAY_BREAK = 0.2  # takes in a 5:4; earnings move a stock by less in most weeks
+STRAY_NOISES = 8
+LARGE = math.log(1.9)
+LARGE_REACH = 20  # trading days; Yahoo's breaks lie up to 6 away, and a record date up to a month
+PLAUSIBLE_NOISES = 4  # what is left of a move once the split is taken out
+
+# How many times the ratio a break holds, and what that says about the vendor.
+_UNAPPLIED, _APPLIED, _TWICE, _BACKWARDS = -1, 0, 1, -2
+_CAUSES = {
+    _UNAPPLIED: "had not been applied",
+    _TWICE: "had been applied twice, or is listed upside down",
+    _BACKWARDS: "had been applied the wrong way round",
+}
+
+
+def by_move(track: Track, splits: Mapping[dt.date, float]) -> dict[int, float]:
+    """The splits within the track. Two that fall in one gap act as one."""
+    ratios: dict[int, float] = {}
+    for day, ratio in sorted(splits.items()):
+        if move := track.move_on(day):
+            ratios[move] = ratios.get(move, 1.0) * ratio
+    return {move: ratio for move, ratio in ratios.items() if not math.isclose(ratio, 1)}
+
+
+def apply_listed(
+    track: Track, splits: Mapping[dt.date, float], *, adjusted: bool, forced: Collection[dt.date] = ()
+) -> None:
+    """`adjusted` says that the source calls these prices so, which settles a split too small to see."""
+    insisted = {track.move_on(day) for day in forced}
+    habit = _APPLIED if adjusted else None
+    for move, ratio in by_move(track, splits).items():
+        if move in insisted:
+            track.adjust(move, ratio)
+            track.report("repair", "listed-split", move, f"applied the {spelt(ratio)} split, as force_splits asks.")
+        elif not track.real[move]:
+            size = math.log(ratio)
+            breaks = _breaks(track, move, size, _on_the_day(track, move, size, habit, adjusted))
+            _mend(track, move, ratio, breaks, trusted=adjusted)
+            if not adjusted and abs(size) > 2 * PLAUSIBLE_NOISES * track.noise(move):
+                habit = _UNAPPLIED if sum(breaks.values()) == _UNAPPLIED else _APPLIED
+
+
+def _fits(track: Track, move: int, size: float, times: int) -> bool:
+    """Whether the move is `times` the split and an ordinary day, and could not pass for anything else."""
+    allowed = min(max(PLAUSIBLE_NOISES * track.noise(move), RATIO_TOLERANCE), abs(size) / 4)
+    return abs(track.own(move) - times * size) <= allowed
+
+
+def _in_doubt(track: Track, move: int, size: float) -> bool:
+    """Whether the day is an ordinary one both with the split and without it."""
+    return max(abs(track.own(move)), abs(track.own(move) + size)) < PLAUSIBLE_NOISES * track.noise(move)
+
+
+def _stands_out(track: Track, move: int, size: float) -> bool:
+    return abs(size) >= max(LEAST_STRAY_BREAK, STRAY_NOISES * track.noise(move))
+
+
+def _on_the_day(track: Track, move: int, size: float, habit: int | None, adjusted: bool) -> int:
+    if habit is not None and _in_doubt(track, move, size):
+        return habit
+    for times in (_TWICE, _BACKWARDS):
+        if _stands_out(track, move, size) and _fits(track, move, size, times):
+            return times
+    share = -track.own(move) / size  # 0 if the prices already hold the split, and 1 if they do not
+    if adjusted:
+        return _UNAPPLIED if abs(share - 1) < 1 / 3 else _TWICE if abs(size) > LARGE and abs(share + 1) < 1 / 3 else 0
+    return _UNAPPLIED if share > 1 / 2 else _APPLIED
+
+
+def _breaks(track: Track, move: int, size: float, on_the_day: int) -> dict[int, int]:
+    """The moves near `move` that hold the ratio, and how many times each does."""
+    here = {move: on_the_day} if on_the_day else {}
+    stray = {
+        other: times
+        for other in _nearby(track, move, size)
+        for times in (_UNAPPLIED, _TWICE)
+        if _stands_out(track, other, size) and _fits(track, other, size, times)
+    }
+    # A vendor's slips add up to one split too few, none, or one too many. Anything else includes a real move.
+    return dict(sorted((here | stray).items())) if abs(sum((here | stray).values())) <= 1 else here
+
+
+def _nearby(track: Track, move: int, size: float) -> list[int]:
+    reach = LARGE_REACH if abs(size) > LARGE else WEEK
+    large = track.moves_over(max(abs(size) / 2, LEAST_STRAY_BREAK / 2))
+    return [int(other) for other in large if 0 < abs(other - move) <= reach and other > 0]
+
+
+def _mend(track: Track, move: int, ratio: float, breaks: dict[int, int], *, trusted: bool) -> None:
+    size, split = math.log(ratio), f"the {spelt(ratio)} split"
+    doubtful = not trusted and _in_doubt(track, move, size)
+    for at, times in breaks.items():
+        seen = track.returns[at]
+        track.adjust(at, ratio**-times)
+        cause = _CAUSES[times] if at == move and len(breaks) == 1 else f"of {track.day(move)} broke the prices here"
+        message = f"{split} {cause}: a move of {percent(seen)} is now {percent(track.returns[at])}."
+        track.report("repair", "listed-split", at, message)
+    entry = f'"{track.ticker} {track.day(move)}"'
+    remedy = f"To undo it, add {entry} to real_moves." if breaks else f"To apply it, add {entry} to force_splits."
+    leftover = [at for at in (move, *_nearby(track, move, size)) if abs(track.own(at)) > max(abs(size) / 3, 0.2)]
+    if doubtful:
+        taken = "It was applied" if breaks else "It was taken as applied already"
+        track.report("warning", "unclear-split", move, f"{split} is too small to see in the prices. {taken}. {remedy}")
+    elif leftover:
+        at = max(leftover, key=lambda at: abs(track.own(at)))
+        message = (
+            f"a move of {percent(track.returns[at])} remains near {split} of {track.day(move)}, and its ratio does "
+            f"not explain it. Check the prices and the ratio. {track.how_to_keep(at)}"
+        )
+        track.report("warning", "unclear-split", at, message)
+    elif not breaks and not trusted:
+        track.report("note", "listed-split", move, f"the prices already hold {split}, so it was not applied again.")

@@ -1,0 +1,190 @@
+"""Every repair, in order, on every ticker."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ssdfolio.arrays import Vector
+from ssdfolio.market.files.lists import read_splits
+from ssdfolio.market.files.sheet import listed
+from ssdfolio.market.quotes import Quotes
+from ssdfolio.market.repair.dividends import apply_dividends
+from ssdfolio.market.repair.listed import apply_listed, by_move
+from ssdfolio.market.repair.slips import mend_spikes, mend_unit_slips
+from ssdfolio.market.repair.track import Track, percent
+from ssdfolio.market.repair.unlisted import mend_unlisted, point_out_splits
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.findings import Finding
+from ssdfolio.schemas.source import Source, ticker_and_day
+
+WORST_MARKET_DAY = 0.26  # the Dow's log return on 1987-10-19 was -0.256; a larger one is a bad print
+FEWEST_FOR_A_MEDIAN = 5
+SAME_SPLIT = dt.timedelta(days=30)  # two lists may give one split's record date and its ex-date
+
+Events = dict[dt.date, float]
+
+
+@dataclass(frozen=True)
+class Repaired:
+    """Tables on the source's own dates, a column a ticker. Those of prices are empty if it gave returns."""
+
+    returns: pd.DataFrame
+    prices: pd.DataFrame
+    raw_close: pd.DataFrame
+    findings: tuple[Finding, ...]
+
+
+def repair(quotes: Quotes, source: Source, benchmark: str | None) -> Repaired:
+    """Repair the quotes from `source.since` to `source.until`. `quotes` is left as it is."""
+    values = quotes.values.loc[_stamp(source.since) :]
+    if values.loc[: _stamp(source.until)].empty:
+        raise InputError(
+            f"The data runs from {quotes.values.index[0]:%Y-%m-%d} to {quotes.values.index[-1]:%Y-%m-%d}, "
+            "and none of it lies between since and until. Correct or remove those keys."
+        )
+    workshop = _Workshop(quotes, source, values, benchmark)
+    priced = quotes.kind == "prices"
+    returns, prices, raw_close = (
+        np.full(values.shape if wanted else (0, 0), np.nan, order="F") for wanted in (True, priced, priced)
+    )
+    findings = workshop.findings
+    for column, ticker in enumerate(values.columns):
+        if not len(track := workshop.repaired(ticker)):
+            continue
+        returns[track.rows, column] = track.returns
+        findings += track.findings
+        if priced:
+            prices[track.rows, column] = track.levels()
+            rows, closes = workshop.traded(track)
+            raw_close[rows, column] = closes
+
+    # Cut last: a vendor's prices are adjusted for the splits after `until` too.
+    def frame(matrix: np.ndarray) -> pd.DataFrame:
+        if not matrix.size:
+            return pd.DataFrame()
+        return pd.DataFrame(matrix, values.index, values.columns, copy=False).loc[: _stamp(source.until)]
+
+    findings = [one for one in findings if not (one.date and source.until and one.date > source.until)]
+    return Repaired(frame(returns), frame(prices), frame(raw_close), tuple(findings))
+
+
+class _Workshop:
+    """What the repairs of all tickers share."""
+
+    def __init__(self, quotes: Quotes, source: Source, values: pd.DataFrame, benchmark: str | None) -> None:
+        self.quotes, self.source, self.values, self.benchmark = quotes, source, values, benchmark
+        self.findings: list[Finding] = []
+        self.splits = self._listed_splits()
+        self.real_moves = self._days("real_moves", source.real_moves)
+        self.forced = self._days("force_splits", source.force_splits)
+        for ticker, days in self.forced.items():
+            if unlisted := sorted(days - self.splits[ticker].keys()):
+                raise InputError(
+                    f"force_splits names {ticker} on {unlisted[0]}, but no split is listed for that day. "
+                    "Add it to the splits file."
+                )
+        self.market = self._market_level([benchmark] if benchmark else list(values.columns))
+
+    def repaired(self, ticker: str) -> Track:
+        source, prices, returns = self.source, *self._series(ticker)
+        market = np.zeros(len(self.values)) if ticker == self.benchmark else self.market
+        track = Track(ticker, self.values.index, prices, returns, market, self.real_moves[ticker])
+        if prices is not None:
+            track.returns[:1] = np.nan
+        adjusted = ticker in self.quotes.adjusted
+        for move in np.flatnonzero(track.real):
+            track.report(
+                "note", "real-move", move, f"the study calls this move of {percent(track.returns[move])} real."
+            )
+        if "listed-splits" in source.repairs:
+            apply_listed(track, self.splits[ticker], adjusted=adjusted, forced=self.forced[ticker])
+        if prices is not None:  # whoever gives returns has already decided what they are
+            if "unit-slips" in source.repairs:
+                mend_unit_slips(track)
+            if not adjusted and source.dividends != "ignore":
+                apply_dividends(track, _events(self.quotes.dividends, ticker), insist=source.dividends == "apply")
+            if "spikes" in source.repairs:
+                mend_spikes(track)
+            if "unlisted-splits" in source.repairs:
+                mend_unlisted(track)
+        point_out_splits(track)
+        return track
+
+    def traded(self, repaired: Track) -> tuple[np.ndarray, Vector]:
+        """The rows and prices at which a share changed hands: wrong prints mended, and listed splits left in."""
+        ticker, quotes = repaired.ticker, self.quotes
+        closes = (quotes.raw_close if ticker in quotes.raw_close else self.values)[ticker]
+        closes = closes.reindex(self.values.index).to_numpy(dtype=float)
+        if not self.splits[ticker] and not repaired.findings and ticker not in quotes.raw_close:
+            return repaired.rows, closes[repaired.rows]
+        # Against the repaired returns a real move is nothing, so all that stands out is a split or a fault.
+        level = np.zeros(len(closes))
+        level[repaired.rows[1:]] = repaired.returns[1:]
+        track = Track(ticker, self.values.index, closes, None, level.cumsum())
+        splits = self.splits[ticker] if "listed-splits" in self.source.repairs else {}
+        apply_listed(track, splits, adjusted=False)
+        mend_unit_slips(track)
+        mend_spikes(track)
+        return track.rows, track.levels(undoing=by_move(track, splits))
+
+    def _series(self, ticker: str) -> tuple[Vector | None, Vector | None]:
+        """The prices and the log returns, as far as the source gave them."""
+        given = self.values[ticker].to_numpy(dtype=float)
+        if self.quotes.kind != "prices":
+            return None, np.log1p(given) if self.quotes.kind == "simple-returns" else given
+        if ticker in self.quotes.log_returns:
+            return given, self.quotes.log_returns[ticker].reindex(self.values.index).to_numpy(dtype=float)
+        return given, None
+
+    def _market_level(self, tickers: list[str]) -> Vector:
+        """The running sum of the index's log returns or, with no index, of the median stock's."""
+        if not self.benchmark and len(tickers) < FEWEST_FOR_A_MEDIAN:
+            return np.zeros(len(self.values))
+        given = self.values[tickers]
+        if self.quotes.kind == "prices":
+            given = np.log(given).ffill().diff().where(given.notna())
+        moves = given.median(axis=1)
+        level: Vector = moves.where(moves.abs() <= WORST_MARKET_DAY, 0.0).cumsum().to_numpy()
+        return level
+
+    def _listed_splits(self) -> Mapping[str, Events]:
+        """The source's splits and the splits file's, which has the last word on one that both give."""
+        splits = defaultdict(dict, {ticker: _events(self.quotes.splits, ticker) for ticker in self.quotes.splits})
+        if self.source.splits is None:
+            return splits
+        rows = read_splits(self.source.splits, self.source)
+        for ticker, group in rows.groupby("ticker"):
+            ours = dict(zip(group["date"].dt.date, group["ratio"], strict=True))
+            theirs = {
+                day: ratio
+                for day, ratio in splits[ticker].items()
+                if not any(
+                    abs(day - near) <= SAME_SPLIT and math.isclose(ratio, ours[near], rel_tol=0.01) for near in ours
+                )
+            }
+            splits[ticker] = theirs | ours
+        if strangers := sorted(set(rows["ticker"]) - set(self.values.columns)):
+            message = f"{self.source.splits.name} lists splits of {listed(strangers)}, which the data lacks. Check the spelling."
+            self.findings.append(Finding("warning", "unknown-ticker", message))
+        return splits
+
+    def _days(self, key: str, entries: Iterable[str]) -> Mapping[str, set[dt.date]]:
+        days = defaultdict(set)
+        for ticker, day in map(ticker_and_day, entries):
+            if ticker not in self.values:
+                raise InputError(f'{key} names "{ticker}", which the data lacks. Correct or remove the entry.')
+            days[ticker].add(day)
+        return days
+
+
+def _events(frame: pd.DataFrame, ticker: str) -> Events:
+    return {day.date(): float(value) for day, value in frame[ticker].dropna().items()} if ticker in frame else {}
+
+
+def _stamp(day: dt.date | None) -> pd.Timestamp | None:
+    return None if day is None else pd.Timestamp(day)

@@ -1,0 +1,139 @@
+"""One ticker's quotes while they are being repaired."""
+
+import datetime as dt
+import math
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssdfolio.arrays import Vector
+from ssdfolio.market.universe import LONGEST_BRIDGED_GAP
+from ssdfolio.schemas.findings import Finding, Severity
+
+WEEK = 5  # trading days
+RECENT = 60  # the trading days that show how much a stock usually moves
+FEWEST_RECENT = 10
+LEAST_NOISE = 0.01  # a frozen or thinly traded price shows no noise, yet moves like any other when it trades
+_MAD_TO_DEVIATION = 1.4826
+_CUSTOMARY_RATIOS = np.array([*range(2, 11), 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+RATIO_TOLERANCE = 0.03
+
+
+class Track:
+    """The days on which a ticker has a quote. Move `i` leads from day `i - 1` to day `i`.
+
+    A repair alters only the moves that it names, so every other return stays the same to the bit, whatever is
+    corrected or appended elsewhere. Price levels are rebuilt from the repairs at the end.
+    """
+
+    def __init__(
+        self,
+        ticker: str,
+        dates: pd.DatetimeIndex,
+        prices: Vector | None,
+        returns: Vector | None,
+        market: Vector,
+        real_moves: Collection[dt.date] = (),
+    ) -> None:
+        """`prices`, log `returns` (one of them, or both) and the market's log level are on all of `dates`."""
+        quotes = prices if prices is not None else returns
+        assert quotes is not None
+        self.ticker = ticker
+        self.rows = np.flatnonzero(~np.isnan(quotes))
+        self.days = dates.to_numpy()[self.rows]
+        self.prices = np.ones(len(self)) if prices is None else prices[self.rows]
+        self.returns = np.diff(np.log(self.prices), prepend=np.nan) if returns is None else returns[self.rows]
+        self.market = np.diff(market[self.rows], prepend=market[self.rows[:1]])
+        self.real = np.zeros(len(self), dtype=bool)
+        self.real[[move for move in map(self.move_on, real_moves) if move]] = True
+        self.findings: list[Finding] = []
+        self._ratios = np.ones(len(self))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def move_on(self, day: dt.date) -> int | None:
+        """The move that spans `day`; None if the quotes begin later or end earlier."""
+        move = int(np.searchsorted(self.days, np.datetime64(day, "D")))
+        return move if 0 < move < len(self) else None
+
+    def day(self, move: int) -> dt.date:
+        day: dt.date = self.days[move].astype("datetime64[D]").item()
+        return day
+
+    def own(self, move: int) -> float:
+        """The log return after the market's move."""
+        return float(self.returns[move] - self.market[move])
+
+    def moves_over(self, size: float) -> NDArray[np.intp]:
+        """The moves of over `size` either way, bar those that the study calls real."""
+        return np.flatnonzero((np.abs(self.returns) > size) & ~self.real)
+
+    def spans_a_gap(self, move: int) -> bool:
+        return bool(self.rows[move] - self.rows[move - 1] > LONGEST_BRIDGED_GAP + 1)
+
+    def before(self, move: int) -> Vector:
+        return self.returns[max(move - RECENT, 1) : move]
+
+    def after(self, move: int) -> Vector:
+        return self.returns[move + 1 : move + 1 + WEEK]
+
+    def noise(self, move: int) -> float:
+        """The usual size of the stock's own daily move before this one, unswayed by a few bad prices."""
+        days = slice(max(move - RECENT, 1), move) if move > FEWEST_RECENT else slice(1, 1 + FEWEST_RECENT)
+        usual = np.median(np.abs(self.returns[days] - self.market[days]))
+        return max(_MAD_TO_DEVIATION * float(usual), LEAST_NOISE)
+
+    def adjust(self, move: int, ratio: float) -> None:
+        """Divide every price before `move` by `ratio`, as for a split."""
+        self.returns[move] += math.log(ratio)
+        self._ratios[move] *= ratio
+
+    def rescale(self, start: int, stop: int, ratio: float) -> None:
+        """Divide the prices of days `start` to `stop - 1` by `ratio`."""
+        self.prices[start:stop] /= ratio
+        if start > 0:
+            self.returns[start] -= math.log(ratio)
+        if stop < len(self):
+            self.returns[stop] += math.log(ratio)
+
+    def hold(self, start: int, stop: int) -> None:
+        """Put the last good price in place of those of days `start` to `stop - 1`."""
+        self.prices[start:stop] = self.prices[start - 1] / np.cumprod(self._ratios[start:stop])
+        self.returns[stop] = self.returns[start : stop + 1].sum()
+        self.returns[start:stop] = 0.0
+
+    def levels(self, undoing: dict[int, float] | None = None) -> Vector:
+        """The repaired prices, in today's shares or, `undoing` the split at each of some moves, in each day's own."""
+        ratios = self._ratios.copy()
+        for move, ratio in (undoing or {}).items():
+            ratios[move] /= ratio
+        return self.prices / np.append(np.cumprod(ratios[:0:-1])[::-1], 1.0)
+
+    def report(self, severity: Severity, check: str, move: int, message: str) -> None:
+        self.findings.append(Finding(severity, check, message, self.ticker, self.day(move)))
+
+    def how_to_keep(self, move: int) -> str:
+        return f'If the move is real, add "{self.ticker} {self.day(move)}" to real_moves.'
+
+
+def whole_ratio(move: float) -> float | None:
+    """The whole number within 3% of the factor by which a price rose or fell; a customary one where several are."""
+    size = min(abs(move), math.log(1e9))
+    customary = _CUSTOMARY_RATIOS[np.abs(np.log(_CUSTOMARY_RATIOS) - size).argmin()]
+    near = (float(ratio) for ratio in (customary, max(round(math.exp(size)), 2)))
+    return next((ratio for ratio in near if abs(math.log(ratio) - size) <= RATIO_TOLERANCE), None)
+
+
+def percent(log_return: float) -> str:
+    return f"{np.expm1(log_return):+.1%}"
+
+
+def spelt(ratio: float) -> str:
+    """New shares for old, as people write it: 2:1, 3:2, 1:10."""
+    for old in (1, 2, 3, 4):
+        if math.isclose(ratio * old, round(ratio * old)):
+            return f"{round(ratio * old)}:{old}"
+    return f"{ratio:.6g}:1" if ratio > 1 else f"1:{1 / ratio:.6g}"

@@ -1,0 +1,100 @@
+"""Runs the Great Expectations suites on a market, and turns each failure into a finding."""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssdfolio.environment import TELEMETRY_OFF
+from ssdfolio.market import measures
+from ssdfolio.market.files.sheet import listed
+from ssdfolio.market.market import Market
+from ssdfolio.market.repair.track import percent
+from ssdfolio.market.universe import FROZEN_DAYS, LONGEST_BRIDGED_GAP
+from ssdfolio.schemas.errors import OperationalError
+from ssdfolio.schemas.expectations import SUITE_VERSION, Rule, Table, rules
+from ssdfolio.schemas.findings import Finding
+
+__all__ = ["SUITE_VERSION", "validate"]
+
+_RULES = rules(LONGEST_BRIDGED_GAP, FROZEN_DAYS)
+_SEVERITIES = {"error": "critical", "warning": "warning", "note": "info"}
+_OTHER_DAYS_NAMED = 6
+_ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its current context in a global
+
+
+def validate(market: Market) -> tuple[Finding, ...]:
+    """What the suites find, errors first: one finding for each rule and ticker. An error should stop the run."""
+    if market.returns.empty:
+        return (Finding("error", "empty", "there are no returns. Give prices for two days or more."),)
+    with _ONE_AT_A_TIME:
+        suites = _Suites()
+        findings = list(suites.run("columns", measures.columns(market)))
+        if not findings:  # the other measures take the types for granted
+            findings += suites.run("days", measures.days(market))
+            findings += suites.run("tickers", measures.tickers(market))
+            for batch in measures.returns(market):
+                findings += suites.run("returns", batch)
+    return tuple(sorted(findings, key=lambda finding: (list(_SEVERITIES).index(finding.severity), finding.check)))
+
+
+class _Suites:
+    def __init__(self) -> None:
+        os.environ.setdefault("GX_ANALYTICS_ENABLED", TELEMETRY_OFF["GX_ANALYTICS_ENABLED"])
+        import great_expectations as gx
+        from great_expectations.data_context.types import base
+
+        config = base.DataContextConfig(
+            store_backend_defaults=base.InMemoryStoreBackendDefaults(),
+            progress_bars=base.ProgressBarsConfig(globally=False),
+        )
+        self._gx: Any = gx
+        source = self._gx.get_context(mode="ephemeral", project_config=config).data_sources.add_pandas("market")
+        self._batches = source.add_dataframe_asset("table").add_batch_definition_whole_dataframe("whole")
+
+    def run(self, name: Table, table: pd.DataFrame) -> Iterator[Finding]:
+        chosen = [rule for rule in _RULES if rule.table == name]
+        expectations = [
+            getattr(self._gx.expectations, rule.expectation)(
+                column=rule.column, severity=_SEVERITIES[rule.severity], meta={"rule": place}, **rule.arguments
+            )
+            for place, rule in enumerate(chosen)
+        ]
+        outcome = self._batches.get_batch({"dataframe": table}).validate(
+            self._gx.ExpectationSuite(name, expectations),
+            result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+        )
+        results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
+        reported: dict[tuple[str, str], set[int]] = {}
+        for place, rule in enumerate(chosen):
+            if results[place].success:
+                continue
+            # An expectation that raised has failed too, but names no rows.
+            if not (rows := results[place].result.get("unexpected_index_list")):
+                raise OperationalError(
+                    f"Great Expectations could not run the check {rule.check} on {rule.column}. "
+                    "Install the release of it that constraints.txt names."
+                )
+            graver = reported.setdefault((rule.check, rule.column), set())
+            yield from _findings(rule, table.loc[[row for row in rows if row not in graver]])
+            graver.update(rows)
+
+
+def _findings(rule: Rule, failed: pd.DataFrame) -> Iterator[Finding]:
+    if rule.column in ("gap_before", "absent_before"):
+        failed = failed.assign(date=failed["gap_start"])
+    if rule.table == "days" and not rule.column.startswith("index"):
+        failed = failed.assign(ticker=None)  # the whole row is at fault
+    for ticker, rows in failed.groupby("ticker", dropna=False, sort=False):
+        sizes = rows[rule.column]
+        worst = int(np.argmax(sizes.abs().fillna(0))) if pd.api.types.is_numeric_dtype(sizes) else 0
+        facts = rows.iloc[worst].to_dict()
+        days: Sequence[Any] = list(rows["date"].dt.date) if "date" in rows else [None]
+        facts |= {"date": days[worst], "percent": percent(facts[rule.column]) if "move" in rule.column else ""}
+        message = rule.message.format(**facts)
+        if others := [str(day) for day in dict.fromkeys(days) if day != days[worst]]:
+            message += f" Likewise on {listed(others, _OTHER_DAYS_NAMED)}."
+        yield Finding(rule.severity, rule.check, message, None if pd.isna(ticker) else ticker, days[worst])
