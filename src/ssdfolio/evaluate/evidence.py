@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssdfolio.evaluate.resamples import Resamples
+from ssdfolio.evaluate.resamples import Resamples, long_block, short_block
 from ssdfolio.evaluate.significance import (
     LEVEL,
     DominanceTests,
@@ -44,17 +44,19 @@ def _rows(window: int, daily: pd.DataFrame, seed: int) -> Iterator[dict[str, Any
     returns = daily.pivot(index="date", columns="strategy", values="return")[daily["strategy"].unique()]
     risk_free = daily.groupby("date")["risk_free"].first().to_numpy()
     index, days = returns.pop(BENCHMARK).to_numpy(), len(returns)
-    resamples = Resamples.draw(days, seed) if days >= FEWEST_DAYS else None
-    spa_p = superior_ability_p(returns.to_numpy(), index, seed) if resamples else math.nan
+    testable, spa_p = days >= FEWEST_DAYS, math.nan
+    if testable:
+        long, short = (Resamples.draw(days, block(days), seed) for block in (long_block, short_block))
+        spa_p = superior_ability_p(returns.to_numpy(), index, seed)
     for name in returns.columns:
         strategy = returns[name].to_numpy()
         shortfall = tail_shortfall(strategy, index)
         held = shortfall <= TOLERANCE
         tests, sharpe = DominanceTests(), SharpeInterval()
         verdict = f"Too few days to tell: the tests need {FEWEST_DAYS}, and the backtest has {days}."
-        if resamples:
-            tests = dominance_tests(strategy, index, resamples)
-            sharpe = sharpe_interval(strategy - risk_free, index - risk_free, resamples)
+        if testable:
+            tests = dominance_tests(strategy, index, long)
+            sharpe = sharpe_interval(strategy - risk_free, index - risk_free, short)
             verdict = _verdict(tests, sharpe)
         yield {
             "window": window,

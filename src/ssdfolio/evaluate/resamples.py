@@ -10,52 +10,56 @@ from ssdfolio.arrays import Matrix, Vector
 DRAWS = 1999  # a p-value near 0.05 is then good to 0.005, and 5% of DRAWS + 1 is a whole number
 
 
-def block_length(days: int) -> int:
-    """Half the square root of the days: a month for seven years. Volatility clusters outlast shorter blocks."""
+def short_block(days: int) -> int:
+    """For means and Sharpe ratios: half the square root of the days, which is a month for seven years."""
     return math.ceil(math.sqrt(days) / 2)
+
+
+def long_block(days: int) -> int:
+    """For tails, which inherit the long memory of volatility: four times the square root, in 7 blocks or more.
+
+    On GARCH returns of persistence 0.98, short blocks reject true dominance 12% of the time at the 5% level.
+    """
+    return math.ceil(days / max(7, round(math.sqrt(days) / 4)))
 
 
 @dataclass(frozen=True)
 class Resamples:
     """Runs of consecutive days, drawn with replacement. All series share them, which keeps their correlation."""
 
+    block: int  # days in a block
+    blocks: int  # blocks in a resample
     shares: Matrix  # (draws, days), the share of a resample's blocks that start on each day
 
     @classmethod
-    def draw(cls, days: int, seed: int, draws: int = DRAWS) -> "Resamples":
+    def draw(cls, days: int, block: int, seed: int, draws: int = DRAWS) -> "Resamples":
         from arch.bootstrap import CircularBlockBootstrap
 
-        block = block_length(days)
         bootstrap = CircularBlockBootstrap(block, np.arange(days), seed=seed)
         starts = [bootstrap.update_indices()[::block] for _ in range(draws)]
-        return cls(np.array([np.bincount(first, minlength=days) / len(first) for first in starts]))
+        blocks = len(starts[0])
+        return cls(block, blocks, np.array([np.bincount(first, minlength=days) for first in starts]) / blocks)
 
     def means(self, values: Matrix) -> tuple[Matrix, Matrix]:
         """The means of (days, series) `values`, and their variances. Row 0 is the sample, the rest are resamples."""
-        blocks = self._block_deviations(values)
-        shifts = self._average(blocks)
-        return values.mean(axis=0) + shifts, np.maximum(self._average(blocks**2) - shifts**2, 0) / self._blocks
+        moves = self._block_deviations(values)
+        shifts = self._average(moves)
+        return values.mean(axis=0) + shifts, np.maximum(self._average(moves**2) - shifts**2, 0) / self.blocks
 
     def joint_means(self, values: Matrix) -> tuple[Matrix, Matrix]:
         """As `means`, with a (series, series) covariance matrix for each row in place of the variances."""
-        blocks = self._block_deviations(values)
-        shifts, series = self._average(blocks), values.shape[1]
-        products = self._average(np.einsum("di,dj->dij", blocks, blocks).reshape(len(blocks), -1))
+        moves = self._block_deviations(values)
+        shifts, series = self._average(moves), values.shape[1]
+        products = self._average(np.einsum("di,dj->dij", moves, moves).reshape(len(moves), -1))
         covariances = products.reshape(-1, series, series) - np.einsum("ri,rj->rij", shifts, shifts)
-        return values.mean(axis=0) + shifts, covariances / self._blocks
+        return values.mean(axis=0) + shifts, covariances / self.blocks
 
-    @property
-    def _blocks(self) -> int:
-        days = self.shares.shape[1]
-        return math.ceil(days / block_length(days))
+    def _average(self, by_block: Matrix) -> Matrix:
+        return np.vstack([by_block.mean(axis=0), self.shares @ by_block])
 
-    def _average(self, blocks: Matrix) -> Matrix:
-        return np.vstack([blocks.mean(axis=0), self.shares @ blocks])
-
-    @staticmethod
-    def _block_deviations(values: Matrix) -> Matrix:
+    def _block_deviations(self, values: Matrix) -> Matrix:
         """The mean of the block that starts on each day, less the mean of all days."""
-        block, deviations = block_length(len(values)), values - values.mean(axis=0)
+        block, deviations = self.block, values - values.mean(axis=0)
         sums = np.cumsum(np.vstack([np.zeros(values.shape[1]), deviations, deviations[: block - 1]]), axis=0)
         return np.asarray((sums[block:] - sums[:-block]) / block)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.evaluate.measures import NO_DEVIATION
-from ssdfolio.evaluate.resamples import Resamples, block_length, p_value
+from ssdfolio.evaluate.resamples import Resamples, p_value, short_block
 from ssdfolio.optimize.dominance import TOLERANCE
 from ssdfolio.schemas.method import TRADING_DAYS
 
@@ -86,7 +86,7 @@ def superior_ability_p(strategies: Matrix, index: Vector, seed: int, draws: int 
         return 1 / (1 + draws)
     if steady.all():
         return 1.0
-    test = SPA(-index, -strategies[:, ~steady], block_length(len(index)), draws, "circular", seed=seed)
+    test = SPA(-index, -strategies[:, ~steady], short_block(len(index)), draws, "circular", seed=seed)
     test.compute()
     return float((1 + draws * test.pvalues["consistent"]) / (1 + draws))
 

@@ -1,0 +1,58 @@
+// Draws each figure.chart from the JSON inside it, and marks the page once all are drawn.
+(async () => {
+  const config = {
+    responsive: true,
+    displaylogo: false,
+    typesetMath: false,
+    showTips: false,
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  };
+  const touch = matchMedia("(pointer: coarse)").matches;
+  const literal = (name) => name.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
+
+  // The legend is HTML, which wraps on a phone where Plotly's own would squeeze the plot.
+  function keyButton(trace, hidden, redraw) {
+    const button = document.createElement("button");
+    const swatch = document.createElement("i");
+    swatch.style.background = trace.line.color;
+    button.className = "series";
+    button.append(swatch, literal(trace.name));
+    button.setAttribute("aria-pressed", !hidden.has(trace.name));
+    button.onclick = () => {
+      const shown = hidden.delete(trace.name);
+      if (!shown) hidden.add(trace.name);
+      button.setAttribute("aria-pressed", shown);
+      redraw();
+    };
+    return button;
+  }
+
+  function start(figure) {
+    const views = JSON.parse(figure.querySelector("script").textContent);
+    const [menu, plot, key] = ["select", ".plot", ".key"].map((part) => figure.querySelector(part));
+    const hidden = new Set();
+    // A view takes what it leaves out from the first.
+    const view = () => ({ ...views[0], ...views[menu?.selectedIndex ?? 0] });
+
+    function draw() {
+      const { data, x, layout } = structuredClone(view());
+      const traces = data.map((trace) => ({ x, ...trace, visible: !hidden.has(trace.name) }));
+      plot.style.height = `${layout.height}px`;
+      // On a touch screen, a swipe over a chart must scroll the page.
+      const dragmode = touch ? false : "zoom";
+      return Plotly.react(plot, traces, { ...layout, dragmode, uirevision: `view ${menu?.selectedIndex}` }, config);
+    }
+
+    function show() {
+      const named = view().data.filter((trace) => trace.showlegend);
+      key.replaceChildren(...named.map((trace) => keyButton(trace, hidden, draw)));
+      return draw();
+    }
+
+    menu?.addEventListener("change", show);
+    return show();
+  }
+
+  for (const figure of document.querySelectorAll("figure.chart")) await start(figure);
+  document.body.dataset.drawn = "true";
+})();
