@@ -123,6 +123,10 @@ def _packed(block: Matrix) -> tuple[int, NDArray[np.int32], NDArray[np.int32], V
 
 def highest_gain(mandate: Mandate, gain: Vector, *, second_try: bool = False) -> Vector:
     """The portfolio within the mandate with the highest gain·w."""
+    if not mandate.groups and mandate.held is None:  # the best stocks are filled in turn
+        room, free = mandate.upper - mandate.lower, 1 - mandate.size * mandate.lower
+        rank = np.argsort(-gain, kind="stable").argsort()
+        return np.asarray(mandate.lower + (free - rank * room).clip(0, room))
     programme = Programme(mandate, second_try=second_try)
     programme.maximise_gain(gain / (np.abs(gain).max() or 1.0))
     return programme.solve()

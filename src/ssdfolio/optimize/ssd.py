@@ -76,15 +76,17 @@ def optimize_ssd(
     tickers = [str(column) for column in columns.tolist()]
     if unknown := sorted(set(settings.exclude) - set(tickers)):
         raise InputError(f"exclude names {', '.join(unknown)}, which returns does not have. Check the spelling.")
+    named = {} if groups is None else {str(ticker): group for ticker, group in groups.items()}
     kept = [position for position, ticker in enumerate(tickers) if ticker not in settings.exclude]
     problem = Problem(
         tickers=tuple(tickers[position] for position in kept),
         scenarios=scenarios[:, kept] if settings.exclude else scenarios,
         benchmark=index,
         method=settings,
-        groups={} if groups is None else {str(ticker): group for ticker, group in groups.items()},
+        groups=named,
         held=_holdings(held, max_turnover),
     )
+    _check_groups(problem)
     choice = decide(STRATEGIES["ssd"], problem)
     if choice.status == "failed":
         raise OperationalError(f"optimize_ssd: {choice.note} Check that the returns are daily fractions.")
@@ -93,6 +95,17 @@ def optimize_ssd(
     portfolio = scenarios @ weights
     series = pd.Series(weights, columns, name="weight")
     return SSDPortfolio(series, float(portfolio.mean()), certify(portfolio, index), choice.fallback, choice.note)
+
+
+def _check_groups(problem: Problem) -> None:
+    """A misspelt name would leave a bound quietly unkept."""
+    bounded, groups = problem.method.group_bounds, problem.groups
+    if unknown := [group for group in bounded if group not in groups.values()]:
+        raise InputError(f'group_bounds names "{unknown[0]}", which no stock is in. Use a name from groups.')
+    if bounded and (loose := [ticker for ticker in problem.tickers if ticker not in groups]):
+        raise InputError(
+            f"groups gives no group for {', '.join(loose[:10])}. Add each stock, so that none escapes a bound."
+        )
 
 
 def _holdings(held: Mapping[str, float] | pd.Series | None, max_turnover: float | None) -> dict[str, float] | None:
