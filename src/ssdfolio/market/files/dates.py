@@ -81,6 +81,8 @@ def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, mo
     """
     texts = [table.text(column) for column in columns]
     cells, codes = distinct(pa.chunked_array([chunk for text in texts for chunk in text.chunks], pa.string()))
+    if (plain := _plain(cells)) is not None:
+        return plain[codes].reshape(len(columns), len(table))
 
     def refuse(bad: Mask, problem: str) -> None:
         if bad.any():
@@ -96,6 +98,16 @@ def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, mo
     days = _Spelling.of(parts, present).days(options, refuse)
     local = _local_days(table, days, parts, options, refuse)
     return local[codes].reshape(len(columns), len(table))
+
+
+def _plain(cells: Cells) -> Days | None:
+    """The quick way, for ISO dates that are bare or at a local midnight."""
+    if not matches(cells, r"^(19|20)\d\d-\d\d-\d\d([ T]00:00:00(\.0+)?([-+][\d:]+)?)?$").all():
+        return None
+    try:
+        return np.asarray(pc.utf8_slice_codeunits(cells, 0, 10).cast(pa.date32()), dtype="datetime64[D]")
+    except pa.ArrowInvalid:
+        return None
 
 
 def _counts_as_text(table: Sheet, text: Cells, refuse: Refuse) -> Cells:

@@ -10,6 +10,8 @@ from ssdfolio.market.files import limits, words
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import option
 
+NOT_TEXT = "is not text, or is damaged. Give a CSV, TSV, gzip, xlsx or Parquet file."
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's, so it is tried first
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,7 +42,7 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, str 
     stated = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     stated = stated or _unmarked_utf16(data) or encoding
     if not stated and b"\0" in data:
-        raise InputError(f"{source} is not text, or is damaged. Give a CSV, TSV, gzip, xlsx or Parquet file.")
+        raise InputError(f"{source} {NOT_TEXT}")
     guessed = None if stated or _is_utf8(data) else _code_page(source, data)
     if name := stated or guessed:
         try:

@@ -28,8 +28,8 @@ def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
         raise InputError(f"{source} is empty. Export it again.")
     if re.match(rb'\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*")', data, re.IGNORECASE):
         raise InputError(f"{source} holds a web page, XML or JSON, not a table. Export it again as CSV.")
-    if not data.endswith(b"\n"):
-        data += b"\n"
+    if not data.endswith(b"\n") or data.endswith(b"\n\n"):
+        data = data.rstrip(b"\n") + b"\n"
     separator, width = _separator(data)
     if separator == " ":
         data, separator = re.sub(rb"(?m)^ +| +$", b"", data), "\t"

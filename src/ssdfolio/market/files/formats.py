@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ssdfolio.market.files import limits
-from ssdfolio.market.files.decoding import gunzip
+from ssdfolio.market.files.decoding import NOT_TEXT, gunzip
 from ssdfolio.market.files.delimited import read_delimited
 from ssdfolio.market.files.parquet import read_parquet
 from ssdfolio.market.files.sheet import Sheet, listed
@@ -12,6 +12,8 @@ from ssdfolio.market.files.workbook import read_workbook
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
 
+_GZIP, _ZIP, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"
+_HEAD_BYTES = 1 << 16
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as plain xlsx or CSV",
     b"%PDF": "a PDF document. Export the table as CSV",
@@ -49,16 +51,23 @@ def open_table(path: Path, options: ReadOptions, locate: Callable[[Sheet], Sheet
 
 def _sheets(path: Path, options: ReadOptions, sheet: str | None) -> dict[str, Sheet]:
     source, data = str(path), _contents(path)
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(_GZIP):
         data = gunzip(source, data)
-    for mark, problem in _UNREAD.items():
-        if data.startswith(mark):
-            raise InputError(f"{source} is {problem}.")
-    if data.startswith(b"PK\x03\x04"):
+        _refuse_unread(source, data[:_HEAD_BYTES])
+    if data.startswith(_ZIP):
         return read_workbook(source, data, sheet)
-    if data.startswith(b"PAR1"):
+    if data.startswith(_PARQUET):
         return {"": read_parquet(source, data)}
     return {"": read_delimited(source, data, options.encoding)}
+
+
+def _refuse_unread(source: str, head: bytes) -> None:
+    """Judge by the first bytes, so that a large file of the wrong kind is never loaded."""
+    for mark, problem in _UNREAD.items():
+        if head.startswith(mark):
+            raise InputError(f"{source} is {problem}.")
+    if bytes(8) in head and not head.startswith((_GZIP, _ZIP, _PARQUET)):  # even UTF-32 has fewer zeros in a row
+        raise InputError(f"{source} {NOT_TEXT}")
 
 
 def _contents(path: Path) -> bytes:
@@ -67,6 +76,8 @@ def _contents(path: Path) -> bytes:
         if not path.is_file():
             raise InputError(f"{path} is not a regular file. Give the path of a CSV, xlsx or Parquet file.")
         limits.check_bytes(str(path), size, size)
+        with path.open("rb") as file:
+            _refuse_unread(str(path), file.read(_HEAD_BYTES))
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path.") from None

@@ -78,10 +78,7 @@ def _stacked(table: Sheet, names: dict[int, str]) -> dict[str, dict[int, str]] |
         tickers, fields = sorted(rows, key=_likeness_to_fields)
         if not columns or not all(tickers) or not all(fields) or _likeness_to_fields(fields) < (True, 0.5):
             continue
-        labelled = any(words.word(row[0]) in words.TICKER for row in (table.names, level))
-        # Units or headings over the columns of one stock are no tickers.
-        one_stock = len(set(fields)) == len(fields) and fields == rows[0]
-        if one_stock and not labelled and (len(set(tickers)) > 1 or not _is_stock_symbol(tickers[0])):
+        if len(set(fields)) == len(fields) and fields == rows[0] and not _names_the_stock(table, level, tickers):
             continue
         if len(set(zip(tickers, fields, strict=True))) < len(columns):
             continue
@@ -94,8 +91,15 @@ def _is_comment(table: Sheet, column: int) -> bool:
     return not named and holds_text(table.columns[column])
 
 
-def _is_stock_symbol(cell: str) -> bool:
-    return words.is_symbol(cell) and not is_currency(cell)
+def _names_the_stock(table: Sheet, level: Row, tickers: Row) -> bool:
+    """Whether a row beside one set of fields has tickers, and not units, headings or a line like "Exchange,NYSE"."""
+    if words.find(table.names[1:], words.TICKER):
+        return False
+    if words.find([table.names[0], level[0]], words.TICKER):
+        return True
+    unlabelled = not level[0] or bool(words.find(level[:1], words.DATE))
+    symbol = words.is_symbol(tickers[0]) and not is_currency(tickers[0]) and not is_date(tickers[0])
+    return unlabelled and symbol and len(set(tickers)) == 1
 
 
 def _filled_right(cells: Row) -> Row:
@@ -261,7 +265,7 @@ def _fields(table: Sheet, names: dict[int, str], options: ReadOptions) -> Fields
     unsure = [column for column in columns[None] if re.search("adj|ajust|bereinigt", names[column].lower())]
     if unsure and not prices[Field.ADJUSTED] and unsure != prices[Field.CLOSE]:
         raise _which_price(table, [names[column] for column in prices[Field.CLOSE] + unsure])
-    if not prices[Field.ADJUSTED] and not options.price_column and _YFINANCE <= set(names.values()):
+    if not prices[Field.ADJUSTED] and not options.price_column and set(names.values()) >= _YFINANCE:
         prices = {Field.ADJUSTED: prices[Field.CLOSE]}
         remedy = f"If it is not, set {option('price_column')} to Close."
         table.report("note", "price-column", f"these are yfinance's columns, so Close is taken as adjusted. {remedy}")

@@ -9,7 +9,7 @@ MAX_QUOTES = 250 * 10**6  # dates times tickers of the result, which is 2 GB of 
 
 # Prices pack about 3 to 1, and tables that are mostly empty some tens to 1. Small files may pack as they like.
 MAX_PACKING = 200
-PACKING_CHECKED_FROM = 200 * 10**6
+PACKING_CHECKED_FROM = 50 * 10**6
 
 
 def check_bytes(source: str, unpacked: int, packed: int) -> None:

@@ -28,6 +28,7 @@ _EXPONENT = r"[eE][-+]?\d+"
 _SCIENTIFIC = rf"^[-+]?\d+(\.\d+)?{_EXPONENT}$"  # has a decimal point whatever the rest of the file has
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _DRESSED = r"^\D{0,4}[\d., ]*\d[.,]\d+\D{0,4}$"  # a number in a dress not known here, which must not pass for a word
+_USUAL_NULLS = pa.array(["", "NA", "#N/A", "null"])
 _SAMPLE = 200
 
 
@@ -114,7 +115,7 @@ def read_numbers(table: Sheet, column: int, decimal: str, what: str) -> Numbers:
     cells = table.columns[column]
     if is_typed(cells):
         return Numbers(np.asarray(cells.cast(pa.float64(), safe=False), dtype=np.float64))
-    if decimal == "." and (plain := _plain(cells)) is not None:
+    if (plain := _plain(cells, decimal)) is not None:
         return Numbers(plain)
     text, present = table.text(column), filled(cells)
     bare = _bare(text)
@@ -136,9 +137,13 @@ def read_numbers(table: Sheet, column: int, decimal: str, what: str) -> Numbers:
     return Numbers(values, currencies=signs if signs.null_count < len(signs) else None)
 
 
-def _plain(cells: Cells) -> Vector | None:
+def _plain(cells: Cells, decimal: str) -> Vector | None:
     """The quick way, which serves nearly every file."""
-    present = pc.if_else(pc.equal(cells, ""), None, cells)
+    present = pc.if_else(pc.is_in(cells, _USUAL_NULLS), None, cells)
+    if decimal == ",":
+        if mask(pc.match_substring(present, ".")).any():
+            return None
+        present = pc.replace_substring(present, ",", ".")
     try:
         present[:_SAMPLE].cast(pa.float64())  # a cast that fails is slow, so fail early
         return np.asarray(present.cast(pa.float64()), dtype=np.float64)

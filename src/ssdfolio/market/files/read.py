@@ -14,7 +14,7 @@ from ssdfolio.market.files.panel import SUFFIXES, Panel, read_panel, stem
 from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.files.words import Field
 from ssdfolio.market.quotes import Quotes
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, OperationalError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import ReadOptions
 
@@ -41,7 +41,16 @@ def read_prices(path: AnyPath | Iterable[AnyPath], *more: AnyPath, **options: An
 
 def read_quotes(paths: Sequence[Path], options: ReadOptions) -> Quotes:
     """Everything that the files give. A ticker may be spread over several, as long as they agree."""
-    files, findings = _files(paths)
+    try:
+        return _quotes(*_files(paths), options)
+    except MemoryError:
+        names = listed([str(path) for path in paths])
+        raise OperationalError(
+            f"{names}: there is too little memory to read this. Use fewer tickers or years."
+        ) from None
+
+
+def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) -> Quotes:
     panels, dates, names = [], pd.DatetimeIndex([], dtype="datetime64[us]"), dict[str, None]()
     for file in files:
         panels.append(panel := read_panel(file, options))

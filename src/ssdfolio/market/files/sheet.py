@@ -22,6 +22,7 @@ Row = list[str]
 
 HEAD_ROWS = 100  # the header is looked for in this many rows that are not empty
 _BATCH_CELLS = 10**6  # Python strings held at a time
+_LONGEST_CELL = 1000  # characters that are looked at; no name, date or number comes near
 _PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -43,7 +44,7 @@ class Sheet:
 
     def rows(self, start: int, stop: int) -> list[Row]:
         columns = [trimmed(column[start:stop]).to_pylist() for column in self.columns]
-        return [list(row) for row in zip(*columns, strict=True)]
+        return [[cell[:_LONGEST_CELL] for cell in row] for row in zip(*columns, strict=True)]
 
     def text(self, column: int) -> Cells:
         return trimmed(self.columns[column])
