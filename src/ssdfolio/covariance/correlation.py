@@ -10,8 +10,6 @@ from ssdfolio.covariance.dcc_kernels import ROWS_AT_ONCE, composite_cost, full_c
 from ssdfolio.covariance.lanes import WIDTH, aligned_rows
 from ssdfolio.covariance.search import Cost
 
-BLOCK_DAYS = 100
-
 
 def full_likelihood(z: Matrix, target: Matrix) -> Cost:
     """The cost of all the stocks together."""
@@ -54,15 +52,3 @@ def q_after(z: Matrix, target: Matrix, a: float, b: float, q: Matrix) -> Matrix:
     fading = b ** np.arange(days - 1, -1, -1)
     weighted = z * np.sqrt(a * fading)
     return np.asarray((1 - a - b) * fading.sum() * target + weighted @ weighted.T + b**days * q)
-
-
-def joint_cost(z: Matrix, target: Matrix, a: float, b: float) -> float:
-    """The full likelihood's cost at one a and b, without factoring a stocks × stocks matrix for each day."""
-    from scipy.linalg import solve_triangular
-    cost, q = 0.0, target
-    for day in z.T:
-        factor = np.linalg.cholesky(unit_diagonal(q))
-        solved = solve_triangular(factor, day, lower=True)
-        cost += 2 * np.log(np.diag(factor)).sum() + solved @ solved
-        q = (1 - a - b) * target + a * np.outer(day, day) + b * q
-    return float(cost)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.covariance.correlation import composite_likelihood, full_likelihood, joint_cost, q_after, unit_diagonal
+from ssdfolio.covariance.correlation import composite_likelihood, full_likelihood, q_after, unit_diagonal
 from ssdfolio.covariance.fit import DccFit, Estimator
 from ssdfolio.covariance.garch import fit_garch
+from ssdfolio.covariance.joint import joint_cost
 from ssdfolio.covariance.returns import standardized
 from ssdfolio.covariance.search import highest_peak
 from ssdfolio.covariance.target import first_twins, is_singular, lifted, shrunk
@@ -18,6 +20,8 @@ from ssdfolio.schemas.errors import InputError
 
 MOST_STOCKS_FOR_FULL = 50  # its cost grows as the cube of the stocks, and it draws a towards 0 as they grow
 LEAST_DAYS_PER_STOCK = 2  # with fewer, the sample's Q̄ is too near singular to use unshrunk
+FEW_STOCKS = 12  # up to here a can be large, and a wide search for it is cheap
+STALLED = 0.1  # of the window's volatility: 80 days of an unchanged price take a forecast to about 0.03
 
 
 @dataclass(frozen=True)
@@ -28,9 +32,10 @@ class Dynamics:
     b: float
     target: Matrix
     shrinkage: float
-    cost: float  # the sum over days of log |R| + z'R⁻¹z
+    cost: float | None  # the sum over days of log |R| + z'R⁻¹z, where the search has already found it
     estimator: Estimator
-    notes: tuple[str, ...]
+    fallbacks: tuple[str, ...]
+    copies: tuple[str, ...]  # a note for each stock that was left out of the search
 
 
 def fit_dcc(returns: pd.DataFrame | Matrix, *, estimator: Literal["auto", "full", "composite"] = "auto") -> DccFit:
@@ -62,19 +67,30 @@ def fit_dcc(returns: pd.DataFrame | Matrix, *, estimator: Literal["auto", "full"
     omega, alpha, beta = margins.parameters.T
     logliks = margins.logliks - days * np.log(data.deviations)
     garch = {"mu": data.means, "omega": omega * data.deviations**2, "alpha": alpha, "beta": beta, "loglik": logliks}
-    notes = margins.notes + dynamics.notes
+    fallbacks = margins.notes + dynamics.fallbacks
+    stalled = tuple(
+        f"{names[stock]}: its forecast volatility is under {STALLED:.0%} of the window's. Check that it still trades."
+        for stock in np.flatnonzero(margins.variances[:, -1] < STALLED**2)
+    )
+    base = float(logliks.sum() + 0.5 * np.einsum("it,it->", z, z))  # the log likelihood, but for R's cost
+    loglik = partial(_loglik, base, z, dynamics)
     return DccFit(
         a=a,
         b=b,
-        loglik=float(logliks.sum() - 0.5 * (dynamics.cost - np.einsum("it,it->", z, z))),
         forecast=covariance(q_next, margins.variances[:, -1]),
         last=covariance(q_last, margins.variances[:, -2]),
         estimator=dynamics.estimator,
-        status="fallback" if notes else "converged",
-        notes=notes,
+        status="fallback" if fallbacks else "converged",
+        notes=fallbacks + dynamics.copies + stalled,
         garch=pd.DataFrame(garch, data.tickers),
         shrinkage=dynamics.shrinkage,
+        _loglik=loglik if dynamics.cost is None else loglik(),
     )
+
+
+def _loglik(base: float, z: Matrix, dynamics: Dynamics) -> float:
+    cost = joint_cost(z, dynamics.target, dynamics.a, dynamics.b) if dynamics.cost is None else dynamics.cost
+    return base - 0.5 * cost
 
 
 def _fit_dynamics(z: Matrix, tickers: Sequence[object], estimator: Estimator) -> Dynamics:
@@ -84,30 +100,27 @@ def _fit_dynamics(z: Matrix, tickers: Sequence[object], estimator: Estimator) ->
     # A copy says nothing new about a and b, and its correlation of 1 would swamp the likelihood.
     twins = first_twins(sample)
     distinct = twins == np.arange(len(z))
-    notes = [
+    copies = tuple(
         f"{tickers[copy]}: it moves exactly as {tickers[twins[copy]]} does, so a and b were fitted without it."
         for copy in np.flatnonzero(~distinct)
-    ]
+    )
     distinct_sample = sample[np.ix_(distinct, distinct)]
+    fallbacks = []
     if estimator == "full" and is_singular(distinct_sample):
         estimator = "composite"
-        notes.append("The correlation target is singular, so the composite likelihood stood in for the full one.")
+        fallbacks.append("The correlation target is singular, so the composite likelihood stood in for the full one.")
 
-    a = b = 0.0
-    cost = None
+    a, b, cost = 0.0, 0.0, None
     if distinct.sum() > 1:
         likelihood = full_likelihood if estimator == "full" else composite_likelihood
-        peak = highest_peak(likelihood(z[distinct], distinct_sample))
-        if peak.converged:
-            a, b = peak.a, peak.b
-            cost = peak.cost if estimator == "full" and distinct.all() else None
-        else:
-            notes.append("The search for a and b did not converge, so the correlations are held constant.")
+        peak = highest_peak(likelihood(z[distinct], distinct_sample), wide=len(distinct_sample) <= FEW_STOCKS)
+        a, b = peak.a, peak.b
+        cost = peak.cost if estimator == "full" and not copies else None
+        if not peak.converged:
+            fallbacks.append("The search for a and b did not converge, so the best point that it reached was used.")
 
     target, shrinkage = shrunk(z, sample) if estimator == "composite" else (sample, 0.0)
     if is_singular(target):
         target = lifted(target)
-        notes.append("The correlation target is singular, so its correlations were lowered by 0.01%.")
-    if cost is None:
-        cost = joint_cost(z, target, a, b)
-    return Dynamics(a, b, target, shrinkage, cost, estimator, tuple(notes))
+        fallbacks.append("The correlation target is singular, so its correlations were lowered by 0.01%.")
+    return Dynamics(a, b, target, shrinkage, cost, estimator, tuple(fallbacks), copies)

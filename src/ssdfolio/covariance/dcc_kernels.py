@@ -17,44 +17,45 @@ def full_cost(z: Matrix, target: Matrix, points: Matrix, q: Matrix, factor: Matr
     """Write the cost of `z` (days, n) into `out` (1, WIDTH).
 
     With x = z √diag(Q), z'R⁻¹z = x'Q⁻¹x. So x goes under Q as row n, where Cholesky's method turns it into L⁻¹x.
-    `q` and `factor` are zeroed scratch for n + ROWS_AT_ONCE rows of n entries, with entry (i, j) at i n + j.
+    `q` and `factor` are zeroed scratch for n columns of n + ROWS_AT_ONCE entries, one column after another.
     """
     days, n = z.shape
+    height = n + ROWS_AT_ONCE
     a, b = load(points, 0), load(points, 1)
     rest, cost = 1.0 - a - b, spread(0.0)
-    for i in range(n):
-        for j in range(i + 1):
-            store(q, i * n + j, spread(target[i, j]))
+    for j in range(n):
+        for i in range(j, n):
+            store(q, j * height + i, spread(target[j, i]))
     for day in range(days):
-        for j in range(n):
-            store(q, n * n + j, z[day, j] * sqrt(load(q, j * n + j)))
-
         determinant = scale = spread(1.0)
         for j in range(n):
+            column = j * height
+            diagonal = load(q, column + j)
+            store(q, column + n, z[day, j] * sqrt(diagonal))
+
             # Four rows share each load of row j, and their sums do not wait for each other.
             for i in range(j, n + 1, ROWS_AT_ONCE):
-                r0, r1, r2, r3 = i * n, (i + 1) * n, (i + 2) * n, (i + 3) * n
-                s0, s1, s2, s3 = load(q, r0 + j), load(q, r1 + j), load(q, r2 + j), load(q, r3 + j)
+                at = column + i
+                s0, s1, s2, s3 = load(q, at), load(q, at + 1), load(q, at + 2), load(q, at + 3)
                 for k in range(j):
-                    shared = load(factor, j * n + k)
-                    s0, s1 = s0 - shared * load(factor, r0 + k), s1 - shared * load(factor, r1 + k)
-                    s2, s3 = s2 - shared * load(factor, r2 + k), s3 - shared * load(factor, r3 + k)
+                    shared, left = load(factor, k * height + j), k * height + i
+                    s0, s1 = s0 - shared * load(factor, left), s1 - shared * load(factor, left + 1)
+                    s2, s3 = s2 - shared * load(factor, left + 2), s3 - shared * load(factor, left + 3)
                 if i == j:
                     scale = 1.0 / sqrt(s0)
-                    determinant *= s0 / load(q, r0 + j)
-                store(factor, r0 + j, s0 * scale)
-                store(factor, r1 + j, s1 * scale)
-                store(factor, r2 + j, s2 * scale)
-                store(factor, r3 + j, s3 * scale)
-            solved = load(factor, n * n + j)
+                    determinant *= s0 / diagonal
+                store(factor, at, s0 * scale)
+                store(factor, at + 1, s1 * scale)
+                store(factor, at + 2, s2 * scale)
+                store(factor, at + 3, s3 * scale)
+            solved = load(factor, column + n)
             cost += solved * solved
             if (n - 1 - j) % FACTORS_PER_LOG == 0:
                 cost, determinant = cost + log(determinant), spread(1.0)
 
-        for i in range(n):
-            news = a * z[day, i]
-            for j in range(i + 1):
-                store(q, i * n + j, rest * target[i, j] + news * z[day, j] + b * load(q, i * n + j))
+            news = a * z[day, j]  # this column of Q is done with, so it moves on to the next day
+            for i in range(j, n):
+                store(q, column + i, rest * target[j, i] + news * z[day, i] + b * load(q, column + i))
     store(out, 0, cost)
 
 

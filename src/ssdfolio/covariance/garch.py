@@ -9,12 +9,11 @@ from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.garch_kernels import TOLERANCE, garch_search, garch_variances
 
 BOX = np.array([[1e-8, 0.0, 0.0], [10.0, 1.0, 1.0]])  # arch's bounds, on the search's (omega, alpha, gamma)
-STARTS = np.array(
-    [
-        (1 - alpha - beta, alpha, beta / (1 - alpha))
-        for alpha, beta in [(0.08, 0.9), (0.03, 0.96), (0.005, 0.993), (0.1, 0.8), (0.02, 0.85), (0.2, 0.55), (0.1, 0.1), (0.5, 0.3)]
-    ]
-)
+
+# One large move gives the likelihood several peaks, so the starts run from long memory to almost none.
+_ALPHAS = np.array([0.005, 0.03, 0.08, 0.02, 0.1, 0.2, 0.5, 0.1])
+_BETAS = np.array([0.993, 0.96, 0.9, 0.85, 0.8, 0.55, 0.3, 0.1])
+STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS, _BETAS / (1 - _ALPHAS)))
 CONSTANT_VARIANCE = (1.0, 0.0, 0.0)
 BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # arch's start-up rule
 
@@ -44,11 +43,17 @@ def fit_garch(series: Matrix, tickers: Sequence[object]) -> Margins:
         outcome = "nor did arch, so its variance is held constant" if second is None else "so arch fitted it"
         notes.append(f"{tickers[stock]}: the GARCH search did not converge, {outcome}.")
 
-    variances = np.empty((stocks, days + 1))
-    garch_variances(series, backcasts, parameters, variances)
+    variances = variances_of(series, backcasts, parameters)
     residuals = series / np.sqrt(variances[:, :-1])
     costs = np.log(variances[:, :-1]).sum(axis=1) + np.einsum("it,it->i", residuals, residuals)
     return Margins(parameters, residuals, variances, -0.5 * (costs + days * np.log(2 * np.pi)), tuple(notes))
+
+
+def variances_of(series: Matrix, backcasts: Vector, parameters: Matrix) -> Matrix:
+    """Each day's h and then the next day's, (stocks, days + 1), given each stock's omega, alpha and beta."""
+    variances = np.empty((len(series), series.shape[1] + 1))
+    garch_variances(series, backcasts, parameters, variances)
+    return variances
 
 
 def backcast(series: Matrix) -> Vector:

@@ -1,7 +1,8 @@
 """The compiled GARCH(1,1) fit: Newton's method from eight starts at once, one to a lane.
 
 A series has mean 0 and variance 1. The search is over (omega, alpha, gamma), with beta = gamma (1 − alpha), which
-turns alpha + beta ≤ 1 into a box. The cost is the sum of log h + x² / h: minus twice the log likelihood, less constants.
+turns alpha + beta ≤ 1 into a box. The cost is the sum of log h + x² / h: minus twice the log likelihood, less
+constants.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from ssdfolio.covariance.lanes import WIDTH, load, log, spread, store
 from ssdfolio.covariance.newton import newton_step
 
 TOLERANCE = 1e-8  # a start has converged when Newton's step promises less
-MOST_ROUNDS = 200
+MOST_ROUNDS = 200  # on the Dow and the DAX, the slowest start takes about 18
 DAYS_PER_LOG = 32  # a log costs more than the rest of a day; 32 variances of 1e-8 still have a product above zero
 TERMS = 13  # the cost, its gradient and its Hessian
 
@@ -54,7 +55,9 @@ def garch_cost(x: Vector, backcast: float, points: Matrix, out: Matrix) -> None:
 
 
 @subroutine
-def _descend(x: Vector, backcast: float, starts: Matrix, box: Matrix, points: Matrix, costs: Vector, promises: Vector) -> None:
+def _descend(
+    x: Vector, backcast: float, starts: Matrix, box: Matrix, points: Matrix, costs: Vector, promises: Vector
+) -> None:
     """Take each start downhill, leaving where it ended (WIDTH, 3), its cost, and the fall still promised there."""
     trials, terms, steps = np.empty((3, WIDTH)), np.empty((TERMS, WIDTH)), np.empty((WIDTH, 3))
     gradient, hessian, work = np.empty(3), np.empty((3, 3)), np.empty((3, 3))

@@ -11,6 +11,7 @@ from ssdfolio.schemas.method import SHORTEST_WINDOW
 
 LEAST_RANGE = 1e-12  # of a column's largest value: anything less is rounding
 SIZES = (1e-140, 1e140)  # beyond these, a variance does not fit in a float
+PRICE_AUTOCORRELATION = 0.5  # from one day to the next: near 1 for prices, and near 0 for returns
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ def standardized(returns: pd.DataFrame | Matrix) -> Standardized:
     values -= means[:, None]
     deviations = np.sqrt(np.einsum("it,it->i", values, values) / len(table))
     values /= deviations[:, None]
+    if lowest.min() > 0 and np.mean(values[:, 1:] * values[:, :-1]) > PRICE_AUTOCORRELATION:
+        raise InputError(
+            "returns: every value is above zero and near the one before, so these look like prices. "
+            "Give their log returns: np.log(prices).diff().iloc[1:]."
+        )
     return Standardized(table.columns, means, deviations, values)
 
 
@@ -61,11 +67,11 @@ def _table(returns: pd.DataFrame | Matrix) -> pd.DataFrame:
         raise InputError("returns: there are no columns. Give at least one stock.")
     if len(table) < SHORTEST_WINDOW:
         raise InputError(
-            f"returns, column {table.columns[0]}: {len(table)} days are too few for DCC. "
+            f"returns: {len(table)} days are too few for DCC. "
             f"Give at least {SHORTEST_WINDOW}, and several hundred for a fit to rely on."
         )
     if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
-        raise InputError("returns: the dates are not in order, and a forecast follows the last row. Sort them, oldest first.")
+        raise InputError("returns: the dates are not in order. Sort them, oldest first.")
     return table
 
 

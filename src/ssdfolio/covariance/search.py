@@ -1,6 +1,6 @@
 """The search for DCC's a and b: a fixed grid shows the peaks of the likelihood, and Newton's method climbs each.
 
-It moves in (log w, −log(1 − b)), where w = a / (1 − b) is the weight of past days in Q, against Q̄'s. There the
+It moves in (logit w, −log(1 − b)), where w = a / (1 − b) is the weight of past days in Q, against Q̄'s. There the
 likelihood's long ridge is nearly straight, and a + b < 1 is a box.
 """
 
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.newton import newton_step
@@ -16,30 +17,52 @@ Cost = Callable[[Vector, Vector], Vector]  # from eight a and eight b to minus t
 
 GRID_B = np.array([0.0, 0.55, 0.8, 0.91, 0.96, 0.983, 0.994])
 GRID_A = 0.012 * np.sqrt(1 - GRID_B**2)  # each moves the correlations equally far; the grid has these and their halves
-RIVAL_MARGIN = 3.0
-BOX = np.array([[np.log(1e-6), 0.0], [np.log(0.998), np.log(1e4)]])
-SPACING = 1e-3
+RIVAL_MARGIN = 3.0  # a lesser peak on the grid is climbed too, if its cost is within this of the best
+WIDE_MULTIPLES = (2.5, 6.0, 15.0)  # of GRID_A: among a few stocks, one shared jump can raise a peak this far out
+BOX = np.log([[1e-6, 1.0], [1e3, 1e4]])  # w from 1e-6 to 0.999, and b from 0 to 0.9999
+SPACING = 1e-3  # of the differences: rounding then moves a curvature by about 1e-4
 STENCIL = SPACING * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (0, 0)])
-LONGEST_STEP = 1.0
-TOLERANCE = 1e-5
-MOST_ROUNDS = 60
+LONGEST_STEP = 1.0  # about the gap between the grid's b, so that a climb keeps to its own peak
+TOLERANCE = 1e-5  # a climb has converged when Newton's step promises less
+MOST_ROUNDS = 60  # on the Dow and the DAX, a climb takes 3 to 6
 
 
 @dataclass(frozen=True)
 class Peak:
+    """Where a climb ended."""
+
     a: float
     b: float
     cost: float
     converged: bool
 
 
-def highest_peak(cost: Cost) -> Peak:
-    """The best a and b. Where no a above 0 helps, b has no meaning and both are 0."""
-    b = np.append(GRID_B, 0.0)
-    near, far = (cost(np.append(share * GRID_A, 0.0), b) for share in (0.5, 1.0))
+def highest_peak(cost: Cost, *, wide: bool) -> Peak:
+    """The best a and b. Where no a above 0 helps, b has no meaning and both are 0.
+
+    A `wide` search also looks at much larger a than the grid's.
+    """
+    near, far = (_row(cost, multiple * GRID_A) for multiple in (0.5, 1.0))
     constant = Peak(0.0, 0.0, float(near[-1]), converged=True)
     starts = _starts(near[:-1] - constant.cost, far[:-1] - constant.cost)
-    return min([constant, *(_climb(cost, start) for start in starts)], key=lambda peak: peak.cost)
+    peaks = [constant, *(_climb(cost, start) for start in starts)]
+    for multiple in WIDE_MULTIPLES if wide else ():
+        a = np.minimum(multiple * GRID_A, 0.95 * (1 - GRID_B))
+        costs = _row(cost, a)[:-1]
+        promising = _valleys(costs) & (costs < min(peak.cost for peak in peaks) + RIVAL_MARGIN)
+        peaks += [_climb(cost, start) for start in _points(a)[promising]]
+    return min(peaks, key=lambda peak: peak.cost)
+
+
+def _row(cost: Cost, a: Vector) -> Vector:
+    """The cost at each of GRID_B with its `a`, and last at a = b = 0."""
+    return cost(np.append(a, 0.0), np.append(GRID_B, 0.0))
+
+
+def _valleys(costs: Vector) -> NDArray[np.bool_]:
+    """Which costs are below their neighbours."""
+    walled = np.concatenate(([np.inf], costs, [np.inf]))
+    return (costs <= walled[:-2]) & (costs < walled[2:])
 
 
 def _starts(near: Vector, far: Vector) -> Matrix:
@@ -50,10 +73,7 @@ def _starts(near: Vector, far: Vector) -> Matrix:
     slope, bend = 4 * near - far, 2 * far - 4 * near
     multiple = np.clip(-slope / (2 * np.maximum(bend, 1e-9)), 0.02, 4.0)
     profile = multiple * (slope + multiple * bend)
-    walled = np.concatenate(([np.inf], profile, [np.inf]))
-    chosen = (profile <= walled[:-2]) & (profile < walled[2:]) & (profile <= profile.min() + RIVAL_MARGIN)
-    points = np.column_stack((np.log(multiple * GRID_A / (1 - GRID_B)), -np.log1p(-GRID_B)))
-    return np.asarray(points[chosen])
+    return _points(multiple * GRID_A)[_valleys(profile) & (profile <= profile.min() + RIVAL_MARGIN)]
 
 
 def _climb(cost: Cost, start: Vector) -> Peak:
@@ -75,9 +95,14 @@ def _climb(cost: Cost, start: Vector) -> Peak:
     return Peak(float(a), float(b), least, promise < TOLERANCE)
 
 
+def _points(a: Vector) -> Matrix:
+    """Each of GRID_B with its `a`, in the search's coordinates."""
+    return np.column_stack((np.log(a / (1 - a - GRID_B)), -np.log1p(-GRID_B)))
+
+
 def _a_and_b(points: Matrix) -> tuple[Vector, Vector]:
-    log_weight, log_memory = points.T
-    return np.exp(log_weight - log_memory), 1 - np.exp(-log_memory)
+    against, rest = np.exp(-points.T)  # the odds against w, and 1 − b
+    return rest / (1 + against), 1 - rest
 
 
 def _derivatives(costs: Vector) -> tuple[Vector, Matrix]:
