@@ -11,6 +11,7 @@ from ssdfolio.paper.rolling import Backtests
 
 KEYS = ["market", "window", "strategy", "measure"]
 VERDICTS = ("reproduced", "close", "not reproduced")
+MARKS = dict(zip(VERDICTS, "✓≈✗", strict=True))
 EXPECTED_RETURN = "expected_yearly_return"
 
 
@@ -22,14 +23,14 @@ class Tolerance:
     close: float
 
 
-# Two copies of Yahoo's history move the DAX's equal-weight cells by up to 0.0017. Another GARCH start-up rule moves
-# a DCC year by a few hundredths. Table 1's cells are a tenth of the size, and have a digit more.
+# Equal weights need no solver, yet the DAX's miss by up to 0.0017: that much is the data. The DCC years, fitted by
+# other code than the paper's, miss by up to 0.023. Table 1's cells are a tenth of the size, and have a digit more.
 GROWTH = Tolerance(reproduced=0.002, close=0.035)
 TABLE_1 = Tolerance(reproduced=0.0002, close=0.002)
 RULES = (
-    f"A cell is reproduced if as_published is within {GROWTH.reproduced} of the paper, and close within "
-    f"{GROWTH.close}; in Table 1, within {TABLE_1.reproduced} and {TABLE_1.close}. No convention is known for the "
-    "SSD rows or the Sharpe ratios, so a near miss there is chance and does not count as close."
+    f"A cell is reproduced (✓) if our value as published is within {GROWTH.reproduced} of the paper's, and close (≈) "
+    f"within {GROWTH.close}; in Table 1, within {TABLE_1.reproduced} and {TABLE_1.close}. No convention is known for "
+    "the SSD rows or the Sharpe ratios, so a near miss there is chance and counts as not reproduced (✗)."
 )
 
 

@@ -1,0 +1,79 @@
+"""`ssdfolio paper`: the paper's tables and figures, recomputed and set beside the published ones."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ssdfolio.cli import options
+from ssdfolio.cli.output import out, tell
+from ssdfolio.schemas.errors import InputError
+
+_DATA = "Daily prices or log returns of the {} and its stocks, 2005 to 2015. Without it, Yahoo is asked."
+
+
+def paper(
+    dow: Annotated[Path | None, Option(metavar="FILE", help=_DATA.format("Dow"))] = None,
+    dax: Annotated[Path | None, Option(metavar="FILE", help=_DATA.format("DAX"))] = None,
+    output: Annotated[
+        Path, Option(metavar="CELLS.csv", help="The cells. The HTML page goes beside them, under the same name.")
+    ] = Path("paper.csv"),
+    return_unit: options.ReturnUnit = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    price_column: options.PriceColumn = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Recompute the paper's tables and figures, and count the cells that are reproduced."""
+    page_path = _page_beside(output, [dow, dax])
+
+    from ssdfolio.paper.published import DAX, DOW
+    from ssdfolio.paper.samples import sample_from_file
+    from ssdfolio.paper.yahoo import sample_from_yahoo
+    from ssdfolio.schemas.reading import ReadOptions
+
+    reading = ReadOptions.parse(
+        options.given(
+            return_unit=return_unit,
+            date_order=date_order,
+            decimal=decimal,
+            price_column=price_column,
+            encoding=encoding,
+            sheet=sheet,
+        )
+    )
+    paths = {DOW: dow, DAX: dax}
+    # The files first, so that a bad one is refused before anything is fetched or solved.
+    read = {case: sample_from_file(case, path, reading) for case, path in paths.items() if path}
+    samples = [read.get(case) or sample_from_yahoo(case, tell) for case in paths]
+
+    from ssdfolio.paper import grids
+    from ssdfolio.paper.cells import RULES
+    from ssdfolio.paper.comparison import compare
+    from ssdfolio.paper.page import page
+    from ssdfolio.report.export import to_csv, write_file
+    from ssdfolio.report.terminal import lines
+
+    comparison = compare(samples, tell)
+    write_file(output, to_csv(comparison.cells))
+    write_file(page_path, page(comparison).encode(errors="replace"))
+    for grid in grids.overview(comparison):
+        out.print(*lines(grid, out.width), "", sep="\n", soft_wrap=True)
+    out.print(RULES)
+    for note in comparison.notes:
+        tell(note, "yellow")
+    tell(f"Wrote {output} and {page_path}.")
+
+
+def _page_beside(output: Path, data: list[Path | None]) -> Path:
+    """Where the page goes. What would spoil the writing is refused before the work."""
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"--output {output}: the cells are written as CSV. Give a name that ends in .csv.")
+    page = output.with_suffix(".html")
+    for path in (output, page):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Choose another --output.")
+        if any(given and given.resolve() == path.resolve() for given in data):
+            raise InputError(f"{path} holds the data, and would be overwritten. Choose another --output.")
+    return page
