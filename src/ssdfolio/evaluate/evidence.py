@@ -13,6 +13,7 @@ from ssdfolio.evaluate.significance import (
     LEVEL,
     DominanceTests,
     SharpeInterval,
+    clearest_lead,
     dominance_tests,
     sharpe_interval,
     superior_ability_p,
@@ -30,6 +31,7 @@ _COLUMNS = {
     "worst_shortfall": "float64",  # the most by which their mean fell below the index's; 0 if every tail held
     **{field.name: "float64" for field in (*fields(DominanceTests), *fields(SharpeInterval))},
     "spa_p": "float64",  # one for the window
+    "spa_leader": "str",  # the strategy on which that p-value rests
     "verdict": "str",
 }
 
@@ -44,10 +46,11 @@ def _rows(window: int, daily: pd.DataFrame, seed: int) -> Iterator[dict[str, Any
     returns = daily.pivot(index="date", columns="strategy", values="return")[daily["strategy"].unique()]
     risk_free = daily.groupby("date")["risk_free"].first().to_numpy()
     index, days = returns.pop(BENCHMARK).to_numpy(), len(returns)
-    testable, spa_p = days >= FEWEST_DAYS, math.nan
+    testable, spa_p, leader = days >= FEWEST_DAYS, math.nan, None
     if testable:
         long, short = (Resamples.draw(days, block(days), seed) for block in (long_block, short_block))
         spa_p = superior_ability_p(returns.to_numpy(), index, seed)
+        leader = returns.columns[clearest_lead(returns.to_numpy(), index, short)]
     for name in returns.columns:
         strategy = returns[name].to_numpy()
         shortfall = tail_shortfall(strategy, index)
@@ -67,6 +70,7 @@ def _rows(window: int, daily: pd.DataFrame, seed: int) -> Iterator[dict[str, Any
             **asdict(tests),
             **asdict(sharpe),
             "spa_p": spa_p,
+            "spa_leader": leader,
             "verdict": verdict,
         }
 

@@ -91,6 +91,11 @@ def superior_ability_p(strategies: Matrix, index: Vector, seed: int, draws: int 
     return float((1 + draws * test.pvalues["consistent"]) / (1 + draws))
 
 
+def clearest_lead(strategies: Matrix, index: Vector, resamples: Resamples) -> int:
+    """The column whose mean lead over the index has the highest t-ratio. The SPA test rests on that one."""
+    return int(_studentised(*resamples.means(strategies - index[:, None]))[0].argmax())
+
+
 def _studentised(estimates: Matrix, variances: Matrix) -> tuple[Vector, Matrix]:
     """The sample's t-ratios, and each resample's measured from the sample."""
     errors = np.maximum(np.sqrt(variances), NO_DEVIATION)

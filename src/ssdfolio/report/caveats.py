@@ -80,5 +80,10 @@ def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_shown, value))
     if isinstance(value, dict):
-        return "; ".join(f"{group}: {bounds['min']:g} to {bounds['max']:g}" for group, bounds in value.items())
+        return ", ".join(
+            f"{key} ({_shown(item)})" if isinstance(item, dict) else f"{key} {_shown(item)}"
+            for key, item in value.items()
+        )
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)

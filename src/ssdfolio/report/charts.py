@@ -6,8 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.optimize.dominance import tail_shortfall
-from ssdfolio.report.figures import Chart, Spec, by_strategy, date_axis, days, figure, line_traces, numbers, text
-from ssdfolio.report.figures import time_series as lines
+from ssdfolio.report.figures import (
+    Chart,
+    Spec,
+    by_strategy,
+    date_axis,
+    days,
+    figure,
+    line_traces,
+    numbers,
+    text,
+    time_series,
+)
 from ssdfolio.schemas.method import BENCHMARK
 
 Colours = Mapping[str, str]
@@ -20,28 +30,32 @@ CURVE_POINTS = 120
 PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
 
 
-def drawdown_chart(title: str, daily: pd.DataFrame, colours: Colours) -> Chart:
+def drawdown_chart(title: str, daily: pd.DataFrame, colours: Colours, featured: str) -> Chart:
     growth = by_strategy(daily, "growth")
     drawdown = growth / growth.cummax().clip(lower=1) - 1
-    return Chart.of(title, lines(drawdown, colours, {"title": {"text": "Below the last peak"}, **PERCENT}))
+    axis = {"title": {"text": "Below the last peak"}, **PERCENT}
+    views = {f"{featured} and the index": time_series(drawdown[[BENCHMARK, featured]], colours, axis)}
+    if drawdown.shape[1] > 2:
+        views["All strategies"] = time_series(drawdown, colours, axis)
+    return Chart(title, views)
 
 
 def turnover_chart(title: str, later_trades: pd.DataFrame, colours: Colours) -> Chart:
     monthly = by_strategy(later_trades, "turnover")
     axis = {"title": {"text": "Share of the portfolio traded"}, "rangemode": "tozero", **PERCENT}
-    views = {"Each month": lines(monthly, colours, axis)}
+    views = {"Each month": time_series(monthly, colours, axis)}
     if len(monthly) >= 24:
-        views = {"12-month mean": lines(monthly.rolling(12).mean().dropna(), colours, axis), **views}
+        views = {"12-month mean": time_series(monthly.rolling(12).mean().dropna(), colours, axis), **views}
     return Chart(title, views)
 
 
-def weights_chart(title: str, weights: pd.DataFrame, colours: Colours, first: str) -> Chart:
-    """A map of stocks by months for each strategy, opening on `first`."""
+def weights_chart(title: str, weights: pd.DataFrame, colours: Colours, featured: str) -> Chart:
+    """A map of stocks by months for each strategy, opening on `featured`."""
     maps = {name: _weight_map(rows, colours[name]) for name, rows in weights.groupby("strategy", sort=False)}
     height = max(view["layout"]["height"] for view in maps.values())
     for view in maps.values():
         view["layout"]["height"] = height  # so that the page does not jump between views
-    return Chart(title, {first: maps[first], **maps})
+    return Chart(title, {featured: maps[featured], **maps})
 
 
 def _weight_map(rows: pd.DataFrame, colour: str) -> Spec:
@@ -57,7 +71,7 @@ def _weight_map(rows: pd.DataFrame, colour: str) -> Spec:
         "z": numbers(values, 4),
         "zmin": 0,
         "zmax": float(named.max(axis=None)),
-        "colorscale": [[0, "#ffffff"], [1, colour]],
+        "colorscale": [[0, "#ffffff"], [0.1, _tint(colour, 0.3)], [1, colour]],
         "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".1~%", "xpad": 2},
         "hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>",
         "ygap": 1,
@@ -117,7 +131,8 @@ def sharpe_chart(title: str, evidence: pd.DataFrame, colours: Colours) -> Chart:
 
 def risk_chart(title: str, estimates: pd.DataFrame, column: str, yaxis: Spec) -> Chart:
     """One column of the `estimates` table, a line a window. Greys, since the colours stand for strategies."""
-    table = estimates.pivot(index="date", columns="window", values=column).rename(columns="{}-day window".format)
+    fitted = estimates.assign(value=estimates[column].where(estimates["status"] != "failed"))
+    table = fitted.pivot(index="date", columns="window", values="value").rename(columns="{}-day window".format)
     greys = np.linspace(40, 165, table.shape[1]).astype(int)
     colours = {name: f"rgb({grey},{grey + 6},{grey + 16})" for name, grey in zip(table.columns, greys, strict=True)}
     traces = line_traces(table, colours, 4)
@@ -132,11 +147,15 @@ def _rows_axis(labels: list[str]) -> Spec:
         "range": [len(labels) - 0.5, -0.5],
         "tickfont": {"size": 11},
         "ticks": "",
-        "ticklabelstandoff": 4,
         "showgrid": False,
         "zeroline": False,
         "fixedrange": True,
     }
+
+
+def _tint(colour: str, strength: float) -> str:
+    """`colour` mixed with white. A scale that reaches it early keeps small weights visible."""
+    return "#" + bytes(round(255 - strength * (255 - part)) for part in bytes.fromhex(colour[1:])).hex()
 
 
 def _height(rows: int) -> int:

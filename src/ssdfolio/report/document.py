@@ -22,7 +22,7 @@ def document(template: str, **values: Any) -> str:
     )
     # Unsorted, since the order of a chart's views is the order of its menu.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"number": number, "p_value": p_value, "day": day}
+    environment.filters |= {"number": number, "share": share, "p_value": p_value, "day": day}
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
     return environment.get_template(template).render(plotly=Markup(plotly), **values)
 
@@ -33,6 +33,11 @@ def number(value: float | None, style: str = ".2f") -> str:
         return MISSING
     sign, rest = (style[0], style[1:]) if style.startswith("+") else ("", style)
     return format(value, f"{sign}z{rest}").replace("-", "−")
+
+
+def share(value: float) -> str:
+    """A percentage that reads 100% only if it is."""
+    return number(min(value, 0.999) if value < 1 else value, ".1%")
 
 
 def p_value(value: float) -> str:

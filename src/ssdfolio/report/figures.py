@@ -55,7 +55,7 @@ def date_axis(dates: pd.Index) -> Spec:
 
 def figure(traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, x: Sequence[Any] = (), **layout: Any) -> Spec:
     """A figure in the house style. `x` stands for that of each trace that has none, so the file holds it once."""
-    axis = {"gridcolor": GRID, "zerolinecolor": "#8a929c", "automargin": True}
+    axis = {"gridcolor": GRID, "zerolinecolor": "#8a929c", "automargin": True, "ticklabelstandoff": 4}
     return {
         "data": list(traces),
         "x": list(x),

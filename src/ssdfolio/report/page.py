@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -102,8 +103,8 @@ def _charts(
     )
     return {
         "growth": each_window(daily, lambda title, rows, hues: growth_chart(title, by_strategy(rows, "growth"), hues)),
-        "drawdowns": each_window(daily, charts.drawdown_chart),
-        "weights": each_window(results.weights, lambda *chart: charts.weights_chart(*chart, featured)),
+        "drawdowns": each_window(daily, partial(charts.drawdown_chart, featured=featured)),
+        "weights": each_window(results.weights, partial(charts.weights_chart, featured=featured)),
         "turnover": each_window(later_trades, charts.turnover_chart),
         "out_of_sample": each_window(
             daily, lambda title, rows, hues: charts.tail_chart(title, by_strategy(rows, "return"), hues)
@@ -112,7 +113,7 @@ def _charts(
         "risk": [
             charts.risk_chart(title, results.estimates, column, axis)
             for title, column, axis in risks
-            if results.estimates[column].notna().any()
+            if results.estimates.loc[results.estimates["status"] != "failed", column].notna().any()
         ],
     }
 

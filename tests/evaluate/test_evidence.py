@@ -1,0 +1,195 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arch.bootstrap import CircularBlockBootstrap
+from scipy import signal, stats
+
+from ssdfolio.evaluate.evidence import evidence
+from ssdfolio.evaluate.resamples import Resamples, long_block, short_block
+from ssdfolio.evaluate.significance import dominance_tests, sharpe_interval, superior_ability_p
+
+MEAN = 0.0004
+BURN_IN = 200
+KINDS = ("independent", "garch", "autocorrelated garch")
+TESTS = ["dominance_p", "reverse_dominance_p", "non_dominance_p", "sharpe_low", "sharpe_high", "sharpe_p", "spa_p"]
+
+
+def markets(kind, days, trials, series=2, seed=0):
+    """(trials, series, days) returns. The series have one distribution, with mean MEAN, and a correlation of 0.8."""
+    rng, shape = np.random.default_rng(seed), (BURN_IN + days, trials, series + 1)
+    shocks = rng.normal(size=shape) if kind == "independent" else rng.standard_t(6, shape) / np.sqrt(1.5)
+    if "garch" in kind:
+        variance = np.ones(shape[1:])
+        for day in shocks:
+            day *= np.sqrt(variance)
+            variance = 0.02 + 0.08 * day**2 + 0.9 * variance
+    if "autocorrelated" in kind:
+        shocks = signal.lfilter([np.sqrt(1 - 0.2**2)], [1, -0.2], shocks, axis=0)
+    shocks = shocks[BURN_IN:].transpose(1, 2, 0)
+    return MEAN + 0.01 * (np.sqrt(0.8) * shocks[:, :1] + np.sqrt(0.2) * shocks[:, 1:])
+
+
+def trials(kind, days, count, block):
+    """Pairs of series with their resamples, which are drawn afresh for every 50 pairs."""
+    for number, (x, y) in enumerate(markets(kind, days, count)):
+        if number % 50 == 0:
+            resamples = Resamples.draw(days, block(days), seed=number, draws=199)
+        yield x, y, resamples
+
+
+def assert_about_five_percent(errors, at_least=False):
+    """The count of errors lies where 99.9% of binomial counts at 5% do; below it too, unless `at_least`."""
+    low, high = stats.binom.interval(0.999, len(errors), 0.05)
+    print(f"{np.mean(errors):.3f}", end=" ")
+    assert (low if at_least else 0) <= sum(errors) <= high
+
+
+def daily_table(index, window=250, risk_free=0.0, **strategies):
+    dates = pd.bdate_range("2015-01-01", periods=len(index))
+    return pd.concat(
+        pd.DataFrame({"window": window, "strategy": name, "date": dates, "return": returns, "risk_free": risk_free})
+        for name, returns in {"benchmark": index, **strategies}.items()
+    )
+
+
+SAMPLES = [
+    *((kind, 500, 400) for kind in KINDS),
+    ("garch", 120, 400),
+    *(pytest.param(kind, days, 1000, marks=pytest.mark.slow) for kind in KINDS for days in (120, 500, 1750)),
+]
+
+
+@pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
+def test_true_dominance_is_rejected_no_more_often_than_stated(kind, days, count):
+    tests = [dominance_tests(*trial) for trial in trials(kind, days, count, long_block)]
+    assert_about_five_percent([test.dominance_p <= 0.05 for test in tests])
+    assert_about_five_percent([test.reverse_dominance_p <= 0.05 for test in tests])
+
+
+@pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
+def test_dominance_is_claimed_no_more_often_than_stated_when_only_the_means_tie(kind, days, count):
+    calmer = ((MEAN + 0.6 * (x - MEAN), y, draws) for x, y, draws in trials(kind, days, count, long_block))
+    assert_about_five_percent([dominance_tests(*trial).non_dominance_p <= 0.05 for trial in calmer])
+
+
+@pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
+def test_the_sharpe_interval_covers_the_true_difference_as_often_as_stated(kind, days, count):
+    true = np.sqrt(252) * ((0.7 * MEAN + 0.0003) / 0.007 - MEAN / 0.01)
+    intervals = [sharpe_interval(0.7 * x + 0.0003, y, draws) for x, y, draws in trials(kind, days, count, short_block)]
+    assert_about_five_percent([not one.sharpe_low <= true <= one.sharpe_high for one in intervals], at_least=True)
+
+
+@pytest.mark.parametrize(("days", "count"), [(250, 100), pytest.param(500, 1000, marks=pytest.mark.slow)])
+def test_the_best_of_several_useless_strategies_passes_the_spa_test_no_more_often_than_stated(days, count):
+    samples = markets("autocorrelated garch", days, count, series=7)
+    assert_about_five_percent(
+        [superior_ability_p(series[1:].T, series[0], seed, draws=99) <= 0.05 for seed, series in enumerate(samples)]
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_plainly_false_nulls_are_rejected(kind):
+    rejected = [
+        (
+            dominance_tests(MEAN + 1.5 * (x - MEAN), y, long).dominance_p,
+            dominance_tests(x - 0.002, y, long).dominance_p,
+            dominance_tests(0.6 * x + 0.002, y, long).non_dominance_p,
+            sharpe_interval(x + 0.001, y, short).sharpe_p,
+        )
+        for (x, y, long), (*_, short) in zip(
+            trials(kind, 1500, 50, long_block), trials(kind, 1500, 50, short_block), strict=True
+        )
+    ]
+    assert ((np.array(rejected) <= 0.05).mean(axis=0) >= 0.9).all()
+
+
+def test_resampled_moments_are_those_of_the_days_that_arch_draws():
+    values = np.random.default_rng(1).normal(size=(60, 3))
+    resamples = Resamples.draw(60, 5, seed=7, draws=20)
+    (means, variances), (_, covariances) = resamples.means(values), resamples.joint_means(values)
+    for row, ((sample,), _) in enumerate(CircularBlockBootstrap(5, values, seed=7).bootstrap(20), start=1):
+        covariance = np.cov(sample.reshape(12, 5, 3).mean(axis=1).T, ddof=0) / 12
+        assert means[row] == pytest.approx(sample.mean(axis=0))
+        assert covariances[row] == pytest.approx(covariance)
+        assert variances[row] == pytest.approx(np.diag(covariance))
+
+
+def test_the_sharpe_interval_is_as_wide_as_normal_theory_says():
+    x, y = markets("independent", 5000, 1)[0]
+    interval = sharpe_interval(x, y, Resamples.draw(5000, 5, seed=0))
+    reach = 1.96 * np.sqrt(252 * 2 * (1 - 0.8) / 5000)  # a small Sharpe ratio's error is that of the mean
+    assert interval.sharpe_high - interval.sharpe_low == pytest.approx(2 * reach, rel=0.08)
+
+
+def test_the_sharpe_difference_is_of_returns_above_the_risk_free_rate():
+    x, y = markets("independent", 300, 1)[0]
+    rates = np.linspace(0, 0.0003, 300)
+    own, index = (pd.Series(returns - rates) for returns in (0.5 * x, y))
+    row = evidence(daily_table(y, risk_free=rates, calm=0.5 * x)).iloc[0]
+    assert row.sharpe_difference == pytest.approx(np.sqrt(252) * (own.mean() / own.std() - index.mean() / index.std()))
+    assert row.sharpe_low < row.sharpe_difference < row.sharpe_high
+
+
+def test_tails_are_counted_as_in_a_worked_case():
+    # Sums of the k worst, in percent: the index -2, -3, -2, 0; the strategy -1, -1, -1, -1; the other -5, -4, -2, 1.
+    table = daily_table([0.01, -0.02, 0.02, -0.01], safe=[0, 0, -0.01, 0], wild=[0.03, 0.01, -0.05, 0.02])
+    rows = evidence(table)
+    assert rows["tails_held"].tolist() == [0.75, 0.5]
+    assert rows["worst_shortfall"].tolist() == pytest.approx([0.0025, 0.03])
+
+
+def test_each_verdict_says_what_the_tests_found():
+    x, y = markets("independent", 1500, 1)[0]
+    strategies = {
+        "twin": y[::-1],
+        "better": 0.6 * y + 0.002,
+        "worse": x - 0.002,
+        "calmer": y.mean() + 0.6 * (x - x.mean()),
+        "bolder": 2 * x + 0.002,
+    }
+    rows = evidence(daily_table(y, **strategies)).set_index("strategy")
+    verdicts = rows["verdict"]
+    assert verdicts["twin"].startswith("Not distinguishable from the index")
+    assert verdicts["better"].startswith("Dominates the index")
+    assert verdicts["better"].endswith("significantly higher.")
+    assert verdicts["worse"].startswith("Does not dominate")
+    assert verdicts["worse"].endswith("significantly lower.")
+    assert "dominance is not proven" in verdicts["calmer"]
+    assert "neither dominates" in verdicts["bolder"]
+    assert (rows["spa_p"] < 0.01).all()
+    assert set(rows["spa_leader"]) == {"better"}
+
+
+def test_copies_of_the_index_and_constant_returns_give_no_false_finding():
+    y = markets("garch", 300, 1)[0, 0]
+    copy = evidence(daily_table(y, copy=(1 + y) - 1)).iloc[0]
+    assert copy[["tails_held", "dominance_p", "non_dominance_p", "sharpe_p", "spa_p"]].tolist() == [1] * 5
+    assert copy.verdict.startswith("Not distinguishable")
+    cash, lifted = evidence(daily_table(y, cash=np.zeros(300), lifted=y + 0.0001)).itertuples()
+    assert np.isnan(cash.sharpe_difference)
+    assert "no Sharpe ratio" in cash.verdict
+    assert max(lifted.spa_p, lifted.non_dominance_p) <= 0.05
+
+
+def test_a_seed_fixes_the_result_whatever_else_is_in_the_table():
+    x, y, z = markets("garch", 300, 1, series=3)[0]
+    alone = evidence(daily_table(y, x=x), seed=3)
+    crowded = evidence(pd.concat([daily_table(z, window=100, x=y), daily_table(y, z=z, x=x)]), seed=3)
+    assert crowded[["window", "strategy"]].to_numpy().tolist() == [[100, "x"], [250, "z"], [250, "x"]]
+    assert crowded.iloc[2][TESTS[:-1]].tolist() == alone.iloc[0][TESTS[:-1]].tolist()
+    assert evidence(daily_table(y, x=x), seed=3).equals(alone)
+    assert not evidence(daily_table(y, x=x), seed=4).equals(alone)
+
+
+@pytest.mark.parametrize("days", [1, 119])
+def test_too_few_days_give_no_test_and_say_so(days):
+    x, y = markets("independent", days, 1)[0]
+    row = evidence(daily_table(y, x=x + 0.01)).iloc[0]
+    assert row[TESTS].isna().all()
+    assert row.verdict == f"Too few days to tell: the tests need 120, and the backtest has {days}."
+
+
+def test_no_days_give_an_empty_table_with_its_columns():
+    rows = evidence(daily_table([], x=[]))
+    assert rows.empty
+    assert {"window", "strategy", "verdict", *TESTS} <= set(rows.columns)
