@@ -38,6 +38,12 @@ def test_an_unsettled_order_needs_the_option(days):
     assert days(["01/02/2024", "02/02/2024"], date_order="month-first") == ["2024-01-02", "2024-02-02"]
 
 
+def test_dates_that_disprove_the_option_keep_their_order_with_a_warning(quotes):
+    found = quotes("date,A\n01/15/2024,1.5\n", date_order="day-first")
+    assert list(found.values.index) == [pd.Timestamp("2024-01-15")]
+    assert [(finding.severity, finding.check) for finding in found.findings] == [("warning", "date-order")]
+
+
 @pytest.mark.parametrize(
     ("cells", "message"),
     [

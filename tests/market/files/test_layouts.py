@@ -45,6 +45,7 @@ def test_every_layout_gives_the_same_table(columns, form):
         ("date,A,date,B\n2024-01-15,1,2024-01-16,2\n", "second column of dates"),
         ("ticker,2024-01-15,2024-01-16,2024-01-17\nA,1,2,3\n", "Transpose"),
         ("2024-01-15,1.5,2.5\n", "no header"),
+        ('"date,A"\n"2024-01-15,1.5"\n', "whole row in one cell"),
         ("date,A\n", "no rows of data"),
         ("A,B\n1,2\n", "no column of dates"),
         ("date,ticker,close\n2024-01-15,A,1\n2024-01-16,,2\n", "line 3, column ticker"),

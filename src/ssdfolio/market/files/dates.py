@@ -95,7 +95,11 @@ def read_dates(table: Sheet, columns: Sequence[int], options: ReadOptions, *, mo
         text = pc.replace_substring_regex(text, pattern, replacement)
     parts = pc.extract_regex(_counts_as_text(table, text, refuse), _DATE)
     refuse(present & mask(pc.is_null(parts)), _NOT_A_DATE)
-    days = _Spelling.of(parts, present).days(options, refuse)
+    spelling = _Spelling.of(parts, present)
+    days = spelling.days(options, refuse)
+    # One setting serves all files of a study, so a file that proves another order keeps its own.
+    if options.date_order and (present & (days != spelling.read(options.date_order))).any():
+        table.report("warning", "date-order", f"the dates cannot be {options.date_order}, and were read another way.")
     local = _local_days(table, days, parts, options, refuse)
     return local[codes].reshape(len(columns), len(table))
 

@@ -42,8 +42,9 @@ def evenings_before(days: Days, clock: Integers, offsets: Vector, refuse: Refuse
     timed = ~np.isnan(offsets) & (clock > 0)
     refuse_weekend(timed & (clock < _EARLIEST_MIDNIGHT), SATURDAY, MONDAY)
     refuse_weekend(timed & ~utc, SUNDAY, FRIDAY)
-    late = (utc | np.isnan(offsets)) & (clock >= _EARLIEST_MIDNIGHT) & (clock % 30 == 0)
-    on_sunday, on_friday = (late & np.isin(clock, clock[late & (weekday == day)]) for day in (SUNDAY, FRIDAY))
+    late: Mask = (utc | np.isnan(offsets)) & (clock >= _EARLIEST_MIDNIGHT) & (clock % 30 == 0)
+    on_sunday: Mask = late & np.isin(clock, clock[late & (weekday == SUNDAY)])
+    on_friday: Mask = late & np.isin(clock, clock[late & (weekday == FRIDAY)])
     refuse(utc & on_sunday & on_friday, ask)
     if on_friday.any():
         return on_sunday & ~on_friday

@@ -118,6 +118,10 @@ def _dated_header(sheet: Sheet, head: list[Row]) -> tuple[int, int]:
     for top, row in enumerate(head[:-1]):
         if named := words.find(row, words.DATE[: words.DATE.index("time")]):
             return top, named[0]  # whatever is wrong with its cells is then said of the first
+    if (run_on := re.match(r"(.+?)[,;\t]", head[-1][0])) and is_date(run_on[1]):
+        raise NoTableError(
+            f"{sheet.source} has each whole row in one cell. Split it into columns, or unquote the lines."
+        )
     raise NoTableError(f"{sheet.source} has no column of dates. Add one named date, with cells like 2024-01-31.")
 
 

@@ -21,9 +21,10 @@ def read_parquet(source: str, data: bytes) -> Sheet:
         unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         limits.check_bytes(source, unpacked, len(data))
         table = file.read()
+        table.validate(full=True)  # text that is not UTF-8 would fail much later
         flat = [number for number, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind)]
         columns = [_plain(table.column(number)) for number in flat]
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{source} is a damaged or unusual Parquet file ({error}). Write it again.") from None
     names = [
         re.sub(r"^__index_level_(\d+)__$", r"Unnamed: \1", name).strip() for name in table.select(flat).column_names
