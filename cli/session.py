@@ -36,7 +36,7 @@ def prefect_session(check: Callable[[], object] | None = None, address: Address 
     environment.threads()
     began = dt.datetime.now(dt.UTC)
     os.environ["SSDFOLIO_HOME"] = str(environment.home())
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", str(logging.CRITICAL + 1))
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_API_ENABLE_HTTP2", "false")
     with ExitStack() as stack:
         if api := os.environ.get("PREFECT_API_URL"):
@@ -136,7 +136,7 @@ class _Telling(logging.Handler):
 @contextmanager
 def showing(*loggers: str) -> Iterator[None]:
     """Show these loggers' messages on standard error. Prefect's own go only to the UI."""
-    import_module("prefect.flows")  # Prefect sets logging up on import, which would drop the handler
+    import_module("prefect.main")  # Prefect sets logging up on import, which would drop the handler
     handler = _Telling()
     for name in loggers:
         logging.getLogger(name).addHandler(handler)

@@ -1,8 +1,28 @@
 import os
+import shutil
+import tempfile
 
 from hypothesis import settings
 
-os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", GX_ANALYTICS_ENABLED="false")
+# Before anything imports Prefect, which reads its settings once: no test may touch a developer's own server or store.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "SSDFOLIO_"))]:
+    if name not in ("SSDFOLIO_REFERENCE_DATA", "SSDFOLIO_TEST_POSTGRES"):
+        del os.environ[name]
+PREFECT_HOME = tempfile.mkdtemp(prefix="ssdfolio-tests-")
+os.environ.update(
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    GX_ANALYTICS_ENABLED="false",
+    PREFECT_HOME=PREFECT_HOME,
+    PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="false",
+    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+pytest_plugins = ["tests.fixtures"]
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)

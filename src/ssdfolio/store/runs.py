@@ -148,9 +148,7 @@ def read_table(store: Store, run: Run, name: str) -> pd.DataFrame:
         if name == "weights":
             made = db.decisions.c
             query = sa.select(made.window, made.strategy, made.date, db.portfolios.c.weights).join(db.portfolios)
-            return weights_table(
-                connection.execute(query.where(made.run_id == run.id).order_by(made.position)).tuples().all()
-            )
+            return weights_table(connection.execute(query.where(made.run_id == run.id).order_by(made.position)).all())
         stored = db.RESULTS[name].c
         query = sa.select(*(stored[column] for column in COLUMNS[name])).where(stored.run_id == run.id)
         rows = connection.execute(query.order_by(stored.position))
