@@ -18,9 +18,9 @@ from ssdfolio.schemas.findings import Severity
 SUITE_VERSION = 1  # raise it with any change to a rule or a measure, so that stored verdicts are not reused
 
 EXTREME_MOVE = 0.3  # log: -26% or +35%, which 421 S&P 500 stocks passed on one stock-day in 8,000 from 2005 to 2015
-EXTREME_INDEX_MOVE = 0.15  # the Dow has passed it once since 1933
-IMPOSSIBLE_INDEX_MOVE = 0.45  # the Hang Seng's worst day, in 1987, was -0.41
-LONGEST_CLOSURE = 15  # trading days; the longest regular one, the lunar New Year, has taken 13 weekdays
+EXTREME_INDEX_MOVE = 0.15  # the S&P 500's largest from 1990 to 2022 was 0.13
+IMPOSSIBLE_INDEX_MOVE = 0.45  # far beyond the crash of 1987, and short of a fund's 2:1 split
+LONGEST_HOLE = 18  # trading days; one more can be a whole month, and so a rebalance that never happens
 
 Table = Literal["columns", "days", "returns", "tickers"]
 
@@ -56,14 +56,14 @@ def rules(longest_gap: int, frozen_days: int) -> tuple[Rule, ...]:
         _within("days", "finite", "error", "index_return", sys.float_info.max,
                 "the index's return is infinite. Correct its level."),
         _within("days", "extreme-move", "error", "index_move", IMPOSSIBLE_INDEX_MOVE,
-                "the index moved by {percent}, which none has in a day. Correct its level, or list its split. " + keep),
+                "the index moved by {percent}, which is no market's move. Correct its level, or list its split. " + keep),
         _within("days", "extreme-move", "warning", "index_move", EXTREME_INDEX_MOVE,
                 "the index moved by {percent}. Check its level. " + keep),
-        _within("days", "stale-run", "error", "index_unchanged", LONGEST_CLOSURE,
+        _within("days", "stale-run", "error", "index_unchanged", LONGEST_HOLE,
                 "the index is frozen for {index_unchanged} days from here. Fill in its true levels."),
         _within("days", "stale-run", "warning", "index_unchanged", frozen_days - 1,
                 "the index is frozen for {index_unchanged} days from here. Check its levels."),
-        _within("days", "calendar-gap", "error", "absent_before", LONGEST_CLOSURE,
+        _within("days", "calendar-gap", "error", "absent_before", LONGEST_HOLE,
                 "the data lacks {absent_before} trading days from here, so one return would span them all. "
                 "Fill them in, set since to a later day, or set exchange if the market was closed."),
         _within("days", "calendar-gap", "warning", "absent_before", 0,

@@ -110,6 +110,11 @@ def infer(dates: pd.DatetimeIndex, symbols: Iterable[str]) -> str | None:
     return best if best and _isolated_absences(dates, best) <= _isolated_absences(dates, WEEKDAYS) / 4 else None
 
 
+def is_index(symbol: str) -> bool:
+    """Whether `symbol` is that of a well-known index, or of a fund that tracks one."""
+    return symbol.upper().lstrip("^.$") in _EXCHANGE_OF
+
+
 def _isolated_absences(dates: pd.DatetimeIndex, exchange: str) -> int:
     """How often `dates` skip trading days; a long hole counts once."""
     absent = ~sessions(exchange, dates[0], dates[-1]).isin(dates)

@@ -8,21 +8,16 @@ from typing import BinaryIO
 
 from filelock import FileLock
 
-from ssdfolio.schemas.errors import OperationalError
+from ssdfolio.schemas.errors import disk_faults_explained
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Be the only writer in `folder`. The system frees the lock of a process that dies."""
-    try:
+    with disk_faults_explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / ".lock"):
             yield
-    except OSError as error:
-        raise OperationalError(
-            f"{folder} cannot be written ({error.strerror or error}). Free some space or mend its permissions, "
-            "and run again. Nothing that was stored is lost."
-        ) from error
 
 
 @contextmanager

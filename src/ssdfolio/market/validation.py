@@ -16,7 +16,7 @@ from ssdfolio.market.repair.track import percent
 from ssdfolio.market.universe import FROZEN_DAYS, LONGEST_BRIDGED_GAP
 from ssdfolio.schemas.errors import OperationalError
 from ssdfolio.schemas.expectations import SUITE_VERSION, Rule, Table, rules
-from ssdfolio.schemas.findings import Finding
+from ssdfolio.schemas.findings import Finding, gravest_first
 
 __all__ = ["SUITE_VERSION", "validate"]
 
@@ -38,7 +38,7 @@ def validate(market: Market) -> tuple[Finding, ...]:
             findings += suites.run("tickers", measures.tickers(market))
             for batch in measures.returns(market):
                 findings += suites.run("returns", batch)
-    return tuple(sorted(findings, key=lambda finding: (list(_SEVERITIES).index(finding.severity), finding.check)))
+    return tuple(gravest_first(sorted(findings, key=lambda finding: finding.check)))
 
 
 class _Suites:

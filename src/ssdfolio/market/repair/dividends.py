@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ssdfolio.arrays import Vector
-from ssdfolio.market.repair.track import Track, percent
+from ssdfolio.market.repair.track import PLAUSIBLE_NOISES, Track, percent
 
+LARGE = 0.05  # a yield that stands out from a day's noise
 SPECIAL = 0.15  # a yield this large shows in the price, unless the dividend is in the wrong unit
 DECISIVE = 5.0  # a log likelihood ratio: odds of 150 to 1
 TICK = 0.005
@@ -42,6 +43,21 @@ def apply_dividends(track: Track, dividends: Mapping[dt.date, float], *, insist:
         'in all. If the closes already include them, set dividends = "ignore".'
     )
     track.report("repair", "dividends", min(yields), message)
+
+
+def point_out_false_gains(adjusted: Track, raw: Track, dividends: Mapping[dt.date, float]) -> None:
+    """A vendor that adjusts for a dividend in the wrong unit, or on the wrong day, makes up a gain of its size."""
+    for day, amount in dividends.items():
+        move, raw_move = adjusted.move_on(day), raw.move_on(day)
+        if not move or not raw_move or adjusted.real[move]:
+            continue
+        added = -raw.own(raw_move)  # the raw track's market is the adjusted one
+        if added > LARGE and adjusted.own(move) > max(0.75 * added, PLAUSIBLE_NOISES * adjusted.noise(move)):
+            message = (
+                f"the adjusted close gains {percent(adjusted.returns[move])} through a dividend of {amount:g}, "
+                f"yet the close did not fall by it. Check the dividend. {adjusted.how_to_keep(move)}"
+            )
+            adjusted.report("warning", "dividends", move, message)
 
 
 def _already_included(track: Track, yields: Mapping[int, float]) -> str | None:

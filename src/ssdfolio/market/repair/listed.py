@@ -6,16 +6,17 @@ for splits, and its "Adj Close" sometimes is not.
 
 import datetime as dt
 import math
+import statistics
 from collections.abc import Collection, Mapping
 
-from ssdfolio.market.repair.track import RATIO_TOLERANCE, WEEK, Track, percent, spelt
+from ssdfolio.market.repair.track import PLAUSIBLE_NOISES, RATIO_TOLERANCE, WEEK, Track, percent, spelt
 
 # A break on another day than the split's must be beyond anything that the stock does by itself.
 LEAST_STRAY_BREAK = 0.2  # takes in a 5:4; earnings move a stock by less in most weeks
 STRAY_NOISES = 8
+QUIET_NOISES = 2  # for the median move of the week after, which is usually 0.7
 LARGE = math.log(1.9)
 LARGE_REACH = 20  # trading days; Yahoo's breaks lie up to 6 away, and a record date up to a month
-PLAUSIBLE_NOISES = 4  # what is left of a move once the split is taken out
 
 # How many times the ratio a break holds, and what that says about the vendor.
 _UNAPPLIED, _APPLIED, _TWICE, _BACKWARDS = -1, 0, 1, -2
@@ -60,12 +61,19 @@ def _fits(track: Track, move: int, size: float, times: int) -> bool:
 
 
 def _in_doubt(track: Track, move: int, size: float) -> bool:
-    """Whether the day is an ordinary one both with the split and without it."""
-    return max(abs(track.own(move)), abs(track.own(move) + size)) < PLAUSIBLE_NOISES * track.noise(move)
+    """Whether the split is no larger than an ordinary move, or the day is ordinary both with it and without."""
+    ordinary = PLAUSIBLE_NOISES * track.noise(move)
+    return abs(size) < ordinary or max(abs(track.own(move)), abs(track.own(move) + size)) < ordinary
 
 
 def _stands_out(track: Track, move: int, size: float) -> bool:
     return abs(size) >= max(LEAST_STRAY_BREAK, STRAY_NOISES * track.noise(move))
+
+
+def _passes_unnoticed(track: Track, move: int) -> bool:
+    """A real crash is followed by a rough week, and a vendor's slip by an ordinary one."""
+    week = [abs(track.own(day)) for day in range(move + 1, min(move + 1 + WEEK, len(track)))]
+    return not week or statistics.median_low(week) <= QUIET_NOISES * track.noise(move)
 
 
 def _on_the_day(track: Track, move: int, size: float, habit: int | None, adjusted: bool) -> int:
@@ -76,7 +84,7 @@ def _on_the_day(track: Track, move: int, size: float, habit: int | None, adjuste
             return times
     share = -track.own(move) / size  # 0 if the prices already hold the split, and 1 if they do not
     if adjusted:
-        return _UNAPPLIED if abs(share - 1) < 1 / 3 else _TWICE if abs(size) > LARGE and abs(share + 1) < 1 / 3 else 0
+        return _UNAPPLIED if abs(share - 1) < 1 / 3 else _APPLIED
     return _UNAPPLIED if share > 1 / 2 else _APPLIED
 
 
@@ -87,7 +95,7 @@ def _breaks(track: Track, move: int, size: float, on_the_day: int) -> dict[int, 
         other: times
         for other in _nearby(track, move, size)
         for times in (_UNAPPLIED, _TWICE)
-        if _stands_out(track, other, size) and _fits(track, other, size, times)
+        if _stands_out(track, other, size) and _fits(track, other, size, times) and _passes_unnoticed(track, other)
     }
     # A vendor's slips add up to one split too few, none, or one too many. Anything else includes a real move.
     return dict(sorted((here | stray).items())) if abs(sum((here | stray).values())) <= 1 else here
@@ -107,10 +115,11 @@ def _mend(track: Track, move: int, ratio: float, breaks: dict[int, int], *, trus
         track.adjust(at, ratio**-times)
         cause = _CAUSES[times] if at == move and len(breaks) == 1 else f"of {track.day(move)} broke the prices here"
         message = f"{split} {cause}: a move of {percent(seen)} is now {percent(track.returns[at])}."
-        track.report("repair", "listed-split", at, message)
+        track.report("repair", "listed-split", at, message if at == move else f"{message} {track.how_to_keep(at)}")
     entry = f'"{track.ticker} {track.day(move)}"'
     remedy = f"To undo it, add {entry} to real_moves." if breaks else f"To apply it, add {entry} to force_splits."
-    leftover = [at for at in (move, *_nearby(track, move, size)) if abs(track.own(at)) > max(abs(size) / 3, 0.2)]
+    unusual = max(abs(size) / 3, PLAUSIBLE_NOISES * track.noise(move))
+    leftover = [at for at in (move, *_nearby(track, move, size)) if abs(track.own(at)) > unusual]
     if doubtful:
         taken = "It was applied" if breaks else "It was taken as applied already"
         track.report("warning", "unclear-split", move, f"{split} is too small to see in the prices. {taken}. {remedy}")

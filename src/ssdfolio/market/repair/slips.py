@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ssdfolio.market.repair.track import RECENT, WEEK, Track, percent, whole_ratio
+from ssdfolio.market.repair.track import PLAUSIBLE_NOISES, RECENT, WEEK, Track, percent, whole_ratio
 
 UNIT = 100.0  # pence for pounds, cents for rand, agorot for shekels
 _UNIT_MOVE = math.log(UNIT)
@@ -85,4 +85,6 @@ def _is_spike(track: Track, start: int, stop: int) -> bool:
     around = np.abs(np.concatenate([track.returns[start + 1 : stop], track.after(stop)]))
     quiet = not len(around) or np.median(around) < size / SPIKE_NOISES
     noise = track.noise(start)
-    return bool(quiet and size >= SPIKE_NOISES * noise and abs(out + back) <= 4 * noise * math.sqrt(2))
+    # A rumour and its denial can move a price by a third and back, but not to within two ordinary days' moves.
+    exact = size >= LEAST_LONG_SPIKE or abs(out + back) <= PLAUSIBLE_NOISES * noise * math.sqrt(2)
+    return bool(quiet and exact and size >= SPIKE_NOISES * noise)

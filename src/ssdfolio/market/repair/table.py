@@ -13,7 +13,7 @@ from ssdfolio.arrays import Vector
 from ssdfolio.market.files.lists import read_splits
 from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.quotes import Quotes
-from ssdfolio.market.repair.dividends import apply_dividends
+from ssdfolio.market.repair.dividends import apply_dividends, point_out_false_gains
 from ssdfolio.market.repair.listed import apply_listed, by_move
 from ssdfolio.market.repair.slips import mend_spikes, mend_unit_slips
 from ssdfolio.market.repair.track import Track, percent
@@ -57,11 +57,11 @@ def repair(quotes: Quotes, source: Source, benchmark: str | None) -> Repaired:
         if not len(track := workshop.repaired(ticker)):
             continue
         returns[track.rows, column] = track.returns
-        findings += track.findings
         if priced:
             prices[track.rows, column] = track.levels()
             rows, closes = workshop.traded(track)
             raw_close[rows, column] = closes
+        findings += track.findings
 
     # Cut last: a vendor's prices are adjusted for the splits after `until` too.
     def frame(matrix: np.ndarray) -> pd.DataFrame:
@@ -127,9 +127,12 @@ class _Workshop:
         level[repaired.rows[1:]] = repaired.returns[1:]
         track = Track(ticker, self.values.index, closes, None, level.cumsum())
         splits = self.splits[ticker] if "listed-splits" in self.source.repairs else {}
+        splits = {day: ratio for day, ratio in splits.items() if day not in self.real_moves[ticker]}
         apply_listed(track, splits, adjusted=False)
         mend_unit_slips(track)
         mend_spikes(track)
+        if ticker in quotes.raw_close:
+            point_out_false_gains(repaired, track, _events(quotes.dividends, ticker))
         return track.rows, track.levels(undoing=by_move(track, splits))
 
     def _series(self, ticker: str) -> tuple[Vector | None, Vector | None]:

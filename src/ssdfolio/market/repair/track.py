@@ -16,6 +16,7 @@ WEEK = 5  # trading days
 RECENT = 60  # the trading days that show how much a stock usually moves
 FEWEST_RECENT = 10
 LEAST_NOISE = 0.01  # a frozen or thinly traded price shows no noise, yet moves like any other when it trades
+PLAUSIBLE_NOISES = 4  # an ordinary day's move is within this many
 _MAD_TO_DEVIATION = 1.4826
 _CUSTOMARY_RATIOS = np.array([*range(2, 11), 12, 15, 20, 25, 30, 40, 50, 100, 1000])
 RATIO_TOLERANCE = 0.03
@@ -94,10 +95,11 @@ class Track:
     def rescale(self, start: int, stop: int, ratio: float) -> None:
         """Divide the prices of days `start` to `stop - 1` by `ratio`."""
         self.prices[start:stop] /= ratio
+        size = math.log(ratio) if ratio > 1 else -math.log(1 / ratio)  # the same bits from either side of a break
         if start > 0:
-            self.returns[start] -= math.log(ratio)
+            self.returns[start] -= size
         if stop < len(self):
-            self.returns[stop] += math.log(ratio)
+            self.returns[stop] += size
 
     def hold(self, start: int, stop: int) -> None:
         """Put the last good price in place of those of days `start` to `stop - 1`."""

@@ -131,13 +131,14 @@ class _Listing:
             with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
                 table = file.read()
             about = table.schema.metadata or {}
-            written_in = int(about[b"format"])
+            parquet.refuse_newer(int(about[b"format"]), self.path)
             history = table.select(parquet.YAHOO_HISTORY.names).to_pandas(date_as_object=False).set_index("date")
+        except (InputError, PermissionError):
+            raise
         except (pa.ArrowException, OSError, ValueError, KeyError):
             damaged = self.path.replace(self.path.with_suffix(".damaged"))
             self._warn("yahoo-damaged", f"the kept history was damaged, and starts afresh. It was moved to {damaged}.")
             return
-        parquet.refuse_newer(written_in, self.path)
         self.history = history.set_axis(history.index.as_unit("us"))
         self.currency = about.get(b"currency", b"").decode() or None
 
