@@ -15,12 +15,18 @@ from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.compiled import kernel, subroutine
 from ssdfolio.optimize.linear import Indices, Lots
 
+Window = tuple[Matrix, Matrix, Indices, Vector, Vector]  # returns by day and by lot, each lot's stock, ordered, tails
+
 THETA_WORTH = 1e6  # in units of the mean, so that θ comes first
 REMEMBERED = 128  # recent cuts, tried before the days are searched: that saves two searches in three at 421 stocks
 BROKEN = 1e-10  # HiGHS's own tolerance
 LEAST_PIVOT = 1e-9
 TIE = 1e-12  # added to each cost, so that the largest pivot wins among equals
-PIVOTS_A_LOT = 100  # real windows take 1 to 10
+PIVOTS_A_LOT = 2000  # real windows take 1 to 10; independent stocks against their own average, up to 500
+# A vertex jumps about, so cuts are made part of the way to it from a steadier centre: half way after BOLD_CUTS cuts,
+# and ever less far. That halves the pivots at 421 real stocks, and is what makes the independent ones tractable.
+BOLD_CUTS = 30
+CENTRE_PACE = 0.2
 
 
 def binding_cuts(
@@ -38,7 +44,7 @@ def binding_cuts(
     low, high = np.append(lots.low, -np.inf), np.append(lots.high, ceiling)
     tight = np.zeros((len(low), len(pool)))
     vertex = _first_vertex(mean[lots.stocks], low, high)
-    _search(*vertex, low, high, pool, returns, by_lot, lots.stocks, ordered, tails, tight)
+    _search(*vertex, low, high, pool, by_lot.mean(axis=0), (returns, by_lot, lots.stocks, ordered, tails), tight)
     cuts = tight[tight[:, -2] < 0]
     return cuts[:, : len(mean)], -cuts[:, -1]
 
@@ -65,19 +71,16 @@ def _search(
     low: Vector,
     high: Vector,
     pool: Matrix,
-    returns: Matrix,
-    by_lot: Matrix,
-    stocks: Indices,
-    ordered: Vector,
-    tails: Vector,
+    centre: Vector,
+    window: Window,
     tight: Matrix,
 ) -> None:
     """Pivot on broken rows until there are none, keeping in `tight` those of the vertex that are not bounds."""
-    row, made = np.empty(len(point)), 0
+    row, made = np.zeros(len(point)), 0
     for _ in range(PIVOTS_A_LOT * len(point)):
         variable = _broken_bound(point, low, high, row)
         if variable < 0 and not _broken_row(point, pool, row):
-            if not _broken_tail(point, returns, by_lot, stocks, ordered, tails, row):
+            if not _new_cut(point, centre, BOLD_CUTS / (BOLD_CUTS + made), window, row):
                 return
             for i in range(len(row)):
                 pool[i, -1 - made % REMEMBERED] = row[i]
@@ -119,14 +122,34 @@ def _broken_row(point: Vector, pool: Matrix, row: Vector) -> bool:
 
 
 @subroutine
-def _broken_tail(
-    point: Vector, returns: Matrix, by_lot: Matrix, stocks: Indices, ordered: Vector, tails: Vector, row: Vector
-) -> bool:
-    """Whether some tail falls short of the index's by more than θ allows. The worst one's cut is put in `row`.
+def _new_cut(point: Vector, centre: Vector, reach: float, window: Window, row: Vector) -> bool:
+    """Whether `point` breaks a cut, put in `row`. The search starts `reach` of the way to it from `centre`.
+
+    `centre` is a portfolio's daily returns. It moves on to a trial that gives no such cut, and towards one that does.
+    """
+    portfolio, trial = _combination(point, window[1]), np.zeros(len(centre))
+    while True:
+        for day in range(len(trial)):
+            trial[day] = portfolio[day] + (1 - reach) * (centre[day] - portfolio[day])
+        slack = 0.0
+        if _broken_tail(trial, point[-2], window, row):
+            for i in range(len(row)):
+                slack += row[i] * point[i]
+        found = slack < -BROKEN
+        for day in range(len(trial)):
+            centre[day] += (CENTRE_PACE if found else 1.0) * (trial[day] - centre[day])
+        if found or reach == 1:
+            return bool(found)
+        reach = 3 * reach if reach < 0.25 else 1.0
+
+
+@subroutine
+def _broken_tail(portfolio: Vector, theta: float, window: Window, row: Vector) -> bool:
+    """Whether some tail of `portfolio` fails to beat the index's by θ. The worst one's cut is put in `row`.
 
     If any does, so does the set of days below some return of the index, so placing the days among those is enough.
     """
-    portfolio, theta = _combination(point, by_lot), point[-2]
+    returns, _, stocks, ordered, tails = window
     places = _places(portfolio, ordered, theta)
     counts, sums = np.zeros(len(places)), np.zeros(len(places))
     for day in range(len(places)):
@@ -138,9 +161,10 @@ def _broken_tail(
         if count and (tails[count - 1] + theta - depth) * count > total:
             last, size, depth = place, count, tails[count - 1] + theta - total / count
     if size:
+        chosen = np.zeros(len(places))
         for day in range(len(places)):
-            portfolio[day] = places[day] <= last
-        tail = _combination(portfolio, returns)
+            chosen[day] = places[day] <= last
+        tail = _combination(chosen, returns)
         for lot in range(len(stocks)):
             row[lot] = tail[stocks[lot]] / size
         row[-2], row[-1] = -1.0, -tails[size - 1]
