@@ -60,7 +60,7 @@ def paper(
     write_file(page_path, page(comparison).encode(errors="replace"))
     for grid in grids.overview(comparison):
         out.print(*lines(grid, out.width), "", sep="\n", soft_wrap=True)
-    out.print(RULES)
+    out.print(RULES, soft_wrap=True)
     for note in comparison.notes:
         tell(note, "yellow")
     tell(f"Wrote {output} and {page_path}.")

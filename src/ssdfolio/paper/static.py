@@ -1,7 +1,7 @@
 """Tables 1 and 2: one portfolio of each kind from all the days, and how long it takes."""
 
 import timeit
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -31,7 +31,7 @@ def solving_times(sample: Sample) -> pd.DataFrame:
     """Table 2, with two rows more: the paper's own SSD algorithm, and the DCC fit. In seconds on the clock."""
     problem = _problem(sample)
     work = {name: partial(decide, STRATEGIES[name], problem) for name in ("ssd", "min-variance", "mean-variance")}
-    steps = {
+    steps: dict[str, Callable[[], object]] = {
         **work,
         "ssd, the paper's algorithm": partial(
             decide, STRATEGIES["ssd"], replace(problem, method=Method(ssd_method="paper"))
