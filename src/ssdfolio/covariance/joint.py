@@ -25,7 +25,7 @@ def joint_cost(z: Matrix, target: Matrix, a: float, b: float) -> float:
     news, x = inverse @ z, inverse @ (z * np.sqrt(diagonals))
     cost = 2 * days * np.log(factor.diagonal()).sum() - np.log(diagonals).sum()
 
-    block = round(2 * stocks ** (2 / 3)) + 8  # weighs a new basis (stocks³) against the days in it (block³ × stocks)
+    block = round(1.4 * stocks ** (2 / 3)) + 8  # weighs a new basis (stocks³) against the days in it (block³ × stocks)
     q = identity = np.eye(stocks)
     for first in range(0, days, block):
         span = slice(first, first + block)
@@ -38,14 +38,20 @@ def _block_cost(news: Matrix, x: Matrix, q: Matrix, a: float, b: float) -> float
     """The sum of log |Q| + x'Q⁻¹x over a few days, of which the first has `q`. The target is the identity."""
     diagonal, basis = np.linalg.eigh(q)
     news, x = news.T @ basis, x.T @ basis
-    weights = np.sqrt(a * b ** np.arange(len(x)))[::-1]
-    cost = 0.0
-    for day in range(len(x)):
-        # The rows are the days so far and then x, so the last pivot is 1 + x'Q⁻¹x and the others give |Q|.
-        rows = np.vstack((news[:day], x[day]))
-        rows *= diagonal**-0.5
-        weight = np.append(weights[len(x) - day :], 1.0)
-        pivots = np.linalg.cholesky(rows @ rows.T * np.outer(weight, weight) + np.eye(day + 1)).diagonal() ** 2
-        cost += np.log(diagonal).sum() + np.log(pivots[:-1]).sum() + pivots[-1] - 1
-        diagonal = 1 - a - b + b * diagonal
-    return cost
+    days = len(x)
+    fading = b ** np.arange(days)
+    diagonals = np.outer(fading, diagonal) + (1 - a / (1 - b)) * (1 - fading[:, None])
+    scales = 1 / np.sqrt(diagonals)
+
+    # A day's rows are the days before it, the oldest weighing least, and then its x. In the factor of I + their Gram
+    # matrix, the last pivot is 1 + x'Q⁻¹x, and the product of the others is |Q| over that of its diagonal part.
+    weights = np.append(np.sqrt(a * fading[::-1]), 1.0)
+    products, identity = np.outer(weights, weights), np.eye(days)
+    roots, last = np.ones((days, days)), np.empty(days)
+    for day in range(days):
+        rows = news[: day + 1] * scales[day]
+        rows[day] = x[day] * scales[day]
+        gram = rows @ rows.T * products[days - day :, days - day :] + identity[: day + 1, : day + 1]
+        factored = np.linalg.cholesky(gram).diagonal()
+        roots[day, :day], last[day] = factored[:day], factored[day]
+    return float(np.log(diagonals).sum() + 2 * np.log(roots).sum() + (last**2 - 1).sum())

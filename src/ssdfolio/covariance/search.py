@@ -18,6 +18,7 @@ Cost = Callable[[Vector, Vector], Vector]  # from eight a and eight b to minus t
 GRID_B = np.array([0.0, 0.55, 0.8, 0.91, 0.96, 0.983, 0.994])
 GRID_A = 0.012 * np.sqrt(1 - GRID_B**2)  # each moves the correlations equally far; the grid has these and their halves
 RIVAL_MARGIN = 3.0  # a lesser peak on the grid is climbed too, if its cost is within this of the best
+RIVAL_SHARE = 0.25  # or within this share of the best's gain, since the grid's error grows with the gain
 WIDE_MULTIPLES = (2.5, 6.0, 15.0)  # of GRID_A: among a few stocks, one shared jump can raise a peak this far out
 BOX = np.log([[1e-6, 1.0], [1e3, 1e4]])  # w from 1e-6 to 0.999, and b from 0 to 0.9999
 SPACING = 1e-3  # of the differences: rounding then moves a curvature by about 1e-4
@@ -73,7 +74,8 @@ def _starts(near: Vector, far: Vector) -> Matrix:
     slope, bend = 4 * near - far, 2 * far - 4 * near
     multiple = np.clip(-slope / (2 * np.maximum(bend, 1e-9)), 0.02, 4.0)
     profile = multiple * (slope + multiple * bend)
-    return _points(multiple * GRID_A)[_valleys(profile) & (profile <= profile.min() + RIVAL_MARGIN)]
+    margin = max(RIVAL_MARGIN, -RIVAL_SHARE * profile.min())
+    return _points(multiple * GRID_A)[_valleys(profile) & (profile <= profile.min() + margin)]
 
 
 def _climb(cost: Cost, start: Vector) -> Peak:
