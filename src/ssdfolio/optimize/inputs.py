@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,10 @@ from numpy.typing import ArrayLike
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import SHORTEST_WINDOW
+
+# A typical stock moves 1 to 5 times as much as its index, and returns in percent 100 times as much as fractions.
+MOST_SWING_RATIO = 25
+PERCENT_SWING = 0.2  # a mean daily move that no market has as a fraction
 
 
 def aligned_returns(
@@ -33,11 +39,14 @@ def aligned_returns(
         _check_days(table.index, benchmark.index)
     _check_values(stocks, table.index, table.columns, "returns")
     _check_values(index[:, None], table.index, None, "benchmark")
+    _check_units(stocks, index)
     return table.columns, stocks, index
 
 
 def weights_by_ticker(weights: Mapping[Any, float] | pd.Series, name: str, rounding: float) -> dict[str, float]:
     """Long-only weights, each ticker once. One below 0 by no more than `rounding` is taken as 0."""
+    if not isinstance(weights, Mapping | pd.Series):
+        raise InputError(f"{name} is a {type(weights).__name__}. Give a Series or dict of weights by ticker.")
     checked: dict[str, float] = {}
     for ticker, weight in weights.items():
         try:
@@ -53,10 +62,15 @@ def weights_by_ticker(weights: Mapping[Any, float] | pd.Series, name: str, round
 
 
 def _numbers(values: pd.DataFrame | ArrayLike, name: str) -> Matrix:
-    try:
-        return np.ascontiguousarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} holds something other than numbers. Put dates in the index, and no text.") from None
+    with suppress(TypeError, ValueError):
+        if isinstance(values, pd.DataFrame | pd.Series):
+            values = values.to_numpy()
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = np.where(pd.isna(array), np.nan, array)
+        if array.dtype.kind in "fiuO":  # NumPy would also turn dates and truth values into numbers
+            return np.ascontiguousarray(array, dtype=np.float64)
+    raise InputError(f"{name} holds something other than numbers. Put dates in the index, and no text.")
 
 
 def _check_days(days: pd.Index, index_days: pd.Index) -> None:
@@ -77,6 +91,17 @@ def _check_values(values: Matrix, days: pd.Index, tickers: pd.Index | None, name
         raise InputError(f"{where}: {values[row, column]} is not a return. Drop that day from returns and benchmark.")
     if len(values) >= SHORTEST_WINDOW and values[0].min() > 0 and values.min() > 0 and values.mean() > 0.5:
         raise InputError(f"{name} looks like prices: every value is positive. Give np.log(prices).diff().dropna().")
+
+
+def _check_units(stocks: Matrix, index: Vector) -> None:
+    """Either unit gives the same weights, but one in percent beside one in fractions gives nonsense."""
+    swings = {"returns": np.abs(stocks).mean(), "benchmark": np.abs(index).mean()}
+    for name, other in permutations(swings):
+        if len(index) >= SHORTEST_WINDOW and swings[name] > max(MOST_SWING_RATIO * swings[other], PERCENT_SWING):
+            raise InputError(
+                f"{name} swings by {swings[name]:.2g} a day and {other} by {swings[other]:.2g}. "
+                "Give both as fractions: divide returns in percent by 100."
+            )
 
 
 def _label(day: object) -> str:
