@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from arch.bootstrap import CircularBlockBootstrap
+from arch.bootstrap import SPA, CircularBlockBootstrap
 from scipy import signal, stats
 
 from ssdfolio.evaluate.evidence import evidence
 from ssdfolio.evaluate.resamples import Resamples, long_block, short_block
-from ssdfolio.evaluate.significance import dominance_tests, sharpe_interval, superior_ability_p
+from ssdfolio.evaluate.significance import dominance_tests, sharpe_interval, superior_ability
 
 MEAN = 0.0004
 BURN_IN = 200
@@ -29,18 +29,18 @@ def markets(kind, days, trials, series=2, seed=0):
     return MEAN + 0.01 * (np.sqrt(0.8) * shocks[:, :1] + np.sqrt(0.2) * shocks[:, 1:])
 
 
-def trials(kind, days, count, block):
-    """Pairs of series with their resamples, which are drawn afresh for every 50 pairs."""
-    for number, (x, y) in enumerate(markets(kind, days, count)):
+def trials(kind, days, count, block, series=2):
+    """Each market's series and then its resamples, which are drawn afresh for every 50 markets."""
+    for number, market in enumerate(markets(kind, days, count, series)):
         if number % 50 == 0:
             resamples = Resamples.draw(days, block(days), seed=number, draws=199)
-        yield x, y, resamples
+        yield *market, resamples
 
 
 def assert_about_five_percent(errors, at_least=False):
     """The count of errors lies where 99.9% of binomial counts at 5% do; below it too, unless `at_least`."""
     low, high = stats.binom.interval(0.999, len(errors), 0.05)
-    print(f"{np.mean(errors):.3f}", end=" ")
+    print(f"{np.mean(errors):.3f}", end=" ")  # for the table in docs/evidence.md
     assert (low if at_least else 0) <= sum(errors) <= high
 
 
@@ -79,12 +79,22 @@ def test_the_sharpe_interval_covers_the_true_difference_as_often_as_stated(kind,
     assert_about_five_percent([not one.sharpe_low <= true <= one.sharpe_high for one in intervals], at_least=True)
 
 
-@pytest.mark.parametrize(("days", "count"), [(250, 100), pytest.param(500, 1000, marks=pytest.mark.slow)])
-def test_the_best_of_several_useless_strategies_passes_the_spa_test_no_more_often_than_stated(days, count):
-    samples = markets("autocorrelated garch", days, count, series=7)
-    assert_about_five_percent(
-        [superior_ability_p(series[1:].T, series[0], seed, draws=99) <= 0.05 for seed, series in enumerate(samples)]
-    )
+@pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
+def test_the_best_of_six_useless_strategies_passes_the_spa_test_as_often_as_stated(kind, days, count):
+    samples = trials(kind, days, count, short_block, series=7)
+    tests = [superior_ability(np.column_stack(others), index, draws) for index, *others, draws in samples]
+    assert_about_five_percent([test.p <= 0.05 for test in tests], at_least=True)
+
+
+@pytest.mark.parametrize("leads", [(0.0005, 0, 0), (0.0003, -0.003, -0.003), (0.0002, 0.0002, 0.0002)])
+def test_the_spa_test_agrees_with_arch(leads):
+    index, *others = markets("garch", 1000, 1, series=4)[0]
+    strategies = np.column_stack([x - x.mean() + index.mean() + lead for x, lead in zip(others, leads, strict=True)])
+    expected = SPA(-index, -strategies, block_size=10, reps=999, bootstrap="circular", seed=0)
+    expected.compute()
+    found = superior_ability(strategies, index, Resamples.draw(1000, 10, seed=0, draws=999))
+    assert 0.005 < expected.pvalues["consistent"] < 0.5
+    assert found.p == pytest.approx(expected.pvalues["consistent"], abs=0.015)
 
 
 @pytest.mark.parametrize("kind", KINDS)

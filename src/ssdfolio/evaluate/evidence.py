@@ -13,10 +13,9 @@ from ssdfolio.evaluate.significance import (
     LEVEL,
     DominanceTests,
     SharpeInterval,
-    clearest_lead,
     dominance_tests,
     sharpe_interval,
-    superior_ability_p,
+    superior_ability,
 )
 from ssdfolio.optimize.dominance import TOLERANCE, tail_shortfall
 from ssdfolio.schemas.method import BENCHMARK
@@ -49,8 +48,8 @@ def _rows(window: int, daily: pd.DataFrame, seed: int) -> Iterator[dict[str, Any
     testable, spa_p, leader = days >= FEWEST_DAYS, math.nan, None
     if testable:
         long, short = (Resamples.draw(days, block(days), seed) for block in (long_block, short_block))
-        spa_p = superior_ability_p(returns.to_numpy(), index, seed)
-        leader = returns.columns[clearest_lead(returns.to_numpy(), index, short)]
+        spa = superior_ability(returns.to_numpy(), index, short)
+        spa_p, leader = spa.p, returns.columns[spa.leader]
     for name in returns.columns:
         strategy = returns[name].to_numpy()
         shortfall = tail_shortfall(strategy, index)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ssdfolio.arrays import Matrix, Vector
 
@@ -29,16 +30,17 @@ class Resamples:
 
     block: int  # days in a block
     blocks: int  # blocks in a resample
-    shares: Matrix  # (draws, days), the share of a resample's blocks that start on each day
+    shares: sparse.csr_array  # (draws, days), the share of a resample's blocks that start on each day
 
     @classmethod
     def draw(cls, days: int, block: int, seed: int, draws: int = DRAWS) -> "Resamples":
         from arch.bootstrap import CircularBlockBootstrap
 
         bootstrap = CircularBlockBootstrap(block, np.arange(days), seed=seed)
-        starts = [bootstrap.update_indices()[::block] for _ in range(draws)]
-        blocks = len(starts[0])
-        return cls(block, blocks, np.array([np.bincount(first, minlength=days) for first in starts]) / blocks)
+        starts = np.array([bootstrap.update_indices()[::block].copy() for _ in range(draws)])
+        blocks = starts.shape[1]
+        entries = np.full(starts.size, 1 / blocks), starts.ravel(), blocks * np.arange(draws + 1)
+        return cls(block, blocks, sparse.csr_array(entries, shape=(draws, days)))
 
     def means(self, values: Matrix) -> tuple[Matrix, Matrix]:
         """The means of (days, series) `values`, and their variances. Row 0 is the sample, the rest are resamples."""

@@ -7,14 +7,13 @@ import numpy as np
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.evaluate.measures import NO_DEVIATION
-from ssdfolio.evaluate.resamples import Resamples, p_value, short_block
+from ssdfolio.evaluate.resamples import Resamples, p_value
 from ssdfolio.optimize.dominance import TOLERANCE
 from ssdfolio.schemas.method import TRADING_DAYS
 
 LEVEL = 0.05
 # Thresholds lie at these quantiles of both series pooled. At the last, the inequality compares the means.
 QUANTILES = np.linspace(0.05, 1, 20)
-SPA_DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,14 @@ class SharpeInterval:
     sharpe_p: float = math.nan
 
 
+@dataclass(frozen=True)
+class SuperiorAbility:
+    """The null hypothesis is that no strategy has a higher mean return than the index."""
+
+    p: float
+    leader: int  # the strategy whose lead has the highest t-ratio, on which the p-value rests
+
+
 def dominance_tests(strategy: Vector, index: Vector, resamples: Resamples) -> DominanceTests:
     """Test the lead E[(y − index)+] − E[(y − strategy)+], which dominance keeps at 0 or more for every y.
 
@@ -44,8 +51,7 @@ def dominance_tests(strategy: Vector, index: Vector, resamples: Resamples) -> Do
     """
     thresholds = np.quantile(np.concatenate([strategy, index]), QUANTILES)
     daily = np.maximum(thresholds - index[:, None], 0) - np.maximum(thresholds - strategy[:, None], 0)
-    leads, variances = resamples.means(np.where(np.abs(daily) > TOLERANCE, daily, 0))
-    ratios, draws = _studentised(leads, variances)
+    ratios, draws = _mean_leads(daily, resamples)
     return DominanceTests(
         dominance_p=p_value(-ratios.min(), -draws.min(axis=1)),
         reverse_dominance_p=p_value(ratios.max(), draws.max(axis=1)),
@@ -76,24 +82,20 @@ def sharpe_interval(strategy: Vector, index: Vector, resamples: Resamples) -> Sh
     )
 
 
-def superior_ability_p(strategies: Matrix, index: Vector, seed: int, draws: int = SPA_DRAWS) -> float:
-    """Hansen's SPA test of the null hypothesis that none of the (days, strategies) has a higher mean than the index."""
-    from arch.bootstrap import SPA
+def superior_ability(strategies: Matrix, index: Vector, resamples: Resamples) -> SuperiorAbility:
+    """Hansen's SPA test on (days, strategies) returns, with his consistent p-value.
 
-    leads = strategies - index[:, None]
-    steady = np.ptp(leads, axis=0) <= TOLERANCE  # these have no t-ratio, and need none
-    if (leads[0, steady] > TOLERANCE).any():
-        return 1 / (1 + draws)
-    if steady.all():
-        return 1.0
-    test = SPA(-index, -strategies[:, ~steady], short_block(len(index)), draws, "circular", seed=seed)
-    test.compute()
-    return float((1 + draws * test.pvalues["consistent"]) / (1 + draws))
+    `arch.bootstrap.SPA` agrees, but draws afresh and takes longer than all the other tests together.
+    """
+    ratios, draws = _mean_leads(strategies - index[:, None], resamples)
+    hopeless = ratios < -math.sqrt(2 * math.log(math.log(len(index))))  # these stay as poor in the resamples
+    best = (draws + np.where(hopeless, ratios, 0)).max(axis=1)
+    return SuperiorAbility(p_value(max(ratios.max(), 0), np.maximum(best, 0)), int(ratios.argmax()))
 
 
-def clearest_lead(strategies: Matrix, index: Vector, resamples: Resamples) -> int:
-    """The column whose mean lead over the index has the highest t-ratio. The SPA test rests on that one."""
-    return int(_studentised(*resamples.means(strategies - index[:, None]))[0].argmax())
+def _mean_leads(daily: Matrix, resamples: Resamples) -> tuple[Vector, Matrix]:
+    """Studentised means of (days, series) leads. Rounding error is no lead, however steady."""
+    return _studentised(*resamples.means(np.where(np.abs(daily) > TOLERANCE, daily, 0)))
 
 
 def _studentised(estimates: Matrix, variances: Matrix) -> tuple[Vector, Matrix]:

@@ -27,7 +27,7 @@ NAMED_STOCKS = 30  # rows of the weights chart; the Dow fits whole
 ROW_HEIGHT = 15
 LONGEST_TICK = 16
 CURVE_POINTS = 120
-PERCENT = {"tickformat": ".1~%", "hoverformat": ".2%"}
+PERCENT = {"tickformat": ".3~%", "hoverformat": ".2%"}
 
 
 def drawdown_chart(title: str, daily: pd.DataFrame, colours: Colours, featured: str) -> Chart:
@@ -72,7 +72,7 @@ def _weight_map(rows: pd.DataFrame, colour: str) -> Spec:
         "zmin": 0,
         "zmax": float(named.max(axis=None)),
         "colorscale": [[0, "#ffffff"], [0.1, _tint(colour, 0.3)], [1, colour]],
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".1~%", "xpad": 2},
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".3~%", "xpad": 2},
         "hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>",
         "ygap": 1,
     }
@@ -96,10 +96,10 @@ def tail_chart(title: str, returns: pd.DataFrame, colours: Colours) -> Chart:
 
     def view(curves: pd.DataFrame, label: str, xaxis: Spec) -> Spec:
         yaxis = {"title": {"text": label}, "rangemode": "tozero", "zerolinecolor": colours[BENCHMARK]}
-        xaxis = {"title": {"text": f"k, of {count:,} days"}, "hoverformat": "d", **xaxis}
+        xaxis = {"title": {"text": f"The k worst days, of {count:,}"}, "hoverformat": "d", **xaxis}
         return figure(line_traces(curves.loc[kept], colours, 3), xaxis, yaxis, kept.tolist())
 
-    ticks = [tick for power in range(5) for tick in (10**power, 3 * 10**power)]
+    ticks = [1, 3, 10, 30, 100, 300, 1000, 10_000]
     return Chart(
         title,
         {
@@ -159,4 +159,4 @@ def _tint(colour: str, strength: float) -> str:
 
 
 def _height(rows: int) -> int:
-    return 70 + ROW_HEIGHT * max(rows, 6)
+    return 86 + ROW_HEIGHT * max(rows, 6)

@@ -61,11 +61,12 @@ def figure(traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, x: Sequence[Any] = 
         "x": list(x),
         "layout": {
             "height": 380,
-            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "margin": {"l": 10, "r": 10, "t": 26, "b": 10},  # the top is the toolbar's
             "font": {"family": "system-ui, Helvetica, Arial, sans-serif", "size": 12, "color": "#30363d"},
             "hovermode": "x unified",
             "hoverlabel": {"namelength": -1, "bgcolor": "#ffffff"},
             "showlegend": False,
+            "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": "#b4bac2", "activecolor": "#59626d"},
             "xaxis": axis | xaxis,
             "yaxis": axis | yaxis,
             **layout,
