@@ -65,7 +65,9 @@ def test_recursion_and_forecast_match_rmgarch_at_its_parameters(rmgarch):
     q_last = q_after(z[:, :-1], target, a, b, target)
     r_next = unit_diagonal(q_after(z[:, -1:], target, a, b, q_last))
     parameters = np.reshape(list(rmgarch["marginal_coefs"].values())[:20], (5, 4))[:, 1:].copy()
-    variances = variances_of(np.transpose(rmgarch["resid"]).copy(), np.ones(5), parameters)[:, -1]
+    omega, alpha, beta = parameters.T
+    backcasts = (np.square(rmgarch["sigma"][0]) - omega) / (alpha + beta)  # so that the first day is rmgarch's
+    variances = variances_of(np.transpose(rmgarch["resid"]).copy(), backcasts, parameters)[:, -1]
 
     assert_allclose(unit_diagonal(q_last), rmgarch["Rlast"], rtol=0, atol=1e-12)
     assert_allclose(r_next, rmgarch["R1_forecast"], rtol=0, atol=1e-12)
