@@ -62,6 +62,7 @@ def _study_of(data: Path, output: Path, settings: dict[str, Any]) -> str:
     columns = list(quotes.values.columns)
     indices = [column for column in columns if is_index(column)]
     if benchmark := find_benchmark(quotes, source) or (indices[0] if len(indices) == 1 < len(columns) else None):
+        tell(f"The index is {benchmark}.")
         settings = settings | {"benchmark": benchmark}
     else:
         tell("No one column is plainly the index. Set benchmark in the study file before you run it.", "yellow")

@@ -3,7 +3,7 @@
 | Table | A row for each | Columns |
 |---|---|---|
 | `columns` | ticker, the index too | dtype, date_type |
-| `days` | date | date, index_return, index_move, index_unchanged, absent_before, closed, all_unchanged |
+| `days` | date | date, index_return, index_move, index_unchanged, absent_before, hole_before, closed, all_unchanged |
 | `returns` | stock and date with a return | log_return, move, unchanged, gap_before, days_before, days_after |
 | `tickers` | ticker, the index too | foreign_stock, foreign_accepted, price_only |
 """
@@ -56,14 +56,14 @@ def rules(longest_gap: int, frozen_days: int) -> tuple[Rule, ...]:
         _within("days", "finite", "error", "index_return", sys.float_info.max,
                 "the index's return is infinite. Correct its level."),
         _within("days", "extreme-move", "error", "index_move", IMPOSSIBLE_INDEX_MOVE,
-                "the index moved by {percent}, which is no market's move. Correct its level, or list its split. " + keep),
+                "the index moved by {percent}, which no market does. Correct its level, or list its split. " + keep),
         _within("days", "extreme-move", "warning", "index_move", EXTREME_INDEX_MOVE,
                 "the index moved by {percent}. Check its level. " + keep),
         _within("days", "stale-run", "error", "index_unchanged", LONGEST_HOLE,
                 "the index is frozen for {index_unchanged} days from here. Fill in its true levels."),
         _within("days", "stale-run", "warning", "index_unchanged", frozen_days - 1,
                 "the index is frozen for {index_unchanged} days from here. Check its levels."),
-        _within("days", "calendar-gap", "error", "absent_before", LONGEST_HOLE,
+        _within("days", "calendar-gap", "error", "hole_before", LONGEST_HOLE,
                 "the data lacks {absent_before} trading days from here, so one return would span them all. "
                 "Fill them in, set since to a later day, or set exchange if the market was closed."),
         _within("days", "calendar-gap", "warning", "absent_before", 0,

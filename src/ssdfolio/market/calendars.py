@@ -54,7 +54,7 @@ def sessions(exchange: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.Dateti
     calendar = _calendar(exchange)
     days = pd.date_range(start, end, normalize=True, unit="us")
     unrecorded = (days < calendar.first) | (days > calendar.last)
-    return days[days.isin(calendar.sessions) | (unrecorded & (days.dayofweek < 5))]
+    return days[days.isin(calendar.sessions) | (unrecorded & (days.day_of_week < 5))]
 
 
 def first_session(exchange: str, month: pd.Period) -> pd.Timestamp:

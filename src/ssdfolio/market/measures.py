@@ -50,6 +50,7 @@ def days(market: Market) -> pd.DataFrame:
         if index.index.equals(dates)
         else index.reindex(dates).to_numpy()
     )
+    lone = index.empty and market.returns.shape[1] == 1  # its gaps are its own, and would not stop a study
     returns = market.returns.to_numpy()
     unchanged = (returns == 0).sum(axis=1)
     padded = (unchanged == (~np.isnan(returns)).sum(axis=1)) & (unchanged >= FEWEST_TO_SHOW_PADDING)
@@ -62,6 +63,7 @@ def days(market: Market) -> pd.DataFrame:
             "index_move": _unexplained(moves, dates, _explained(market).get(str(index.name), [])),
             "index_unchanged": _runs(moves == 0),
             "absent_before": absent,
+            "hole_before": absent * (not lone),
             "gap_start": np.append(sessions, dates.max())[next_due],
             "closed": (~dates.isin(sessions)).astype(int),
             "all_unchanged": (padded & dates.isin(sessions)).astype(int),

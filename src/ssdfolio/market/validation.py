@@ -68,7 +68,7 @@ class _Suites:
             result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
         )
         results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
-        reported: dict[tuple[str, str], set[int]] = {}
+        reported: dict[str, set[int]] = {}
         for place, rule in enumerate(chosen):
             if results[place].success:
                 continue
@@ -78,13 +78,13 @@ class _Suites:
                     f"Great Expectations could not run the check {rule.check} on {rule.column}. "
                     "Install the release of it that constraints.txt names."
                 )
-            graver = reported.setdefault((rule.check, rule.column), set())
+            graver = reported.setdefault(rule.check, set())  # a row that failed a stricter rule is named once
             yield from _findings(rule, table.loc[[row for row in rows if row not in graver]])
             graver.update(rows)
 
 
 def _findings(rule: Rule, failed: pd.DataFrame) -> Iterator[Finding]:
-    if rule.column in ("gap_before", "absent_before"):
+    if rule.column in ("gap_before", "absent_before", "hole_before"):
         failed = failed.assign(date=failed["gap_start"])
     if rule.table == "days" and not rule.column.startswith("index"):
         failed = failed.assign(ticker=None)  # the whole row is at fault

@@ -33,7 +33,10 @@ def apply_dividends(track: Track, dividends: Mapping[dt.date, float], *, insist:
     if not yields:
         return
     if not insist and (evidence := _already_included(track, yields)):
-        message = f'dividends were not applied, as the closes seem to include them: {evidence}. If they do not, set dividends = "apply".'
+        message = (
+            f"dividends were not applied, as the closes seem to include them: {evidence}. "
+            'If they do not, set dividends = "apply".'
+        )
         track.report("warning", "dividends", min(yields), message)
         return
     for move in yields:

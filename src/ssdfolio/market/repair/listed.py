@@ -54,6 +54,14 @@ def apply_listed(
                 habit = _UNAPPLIED if sum(breaks.values()) == _UNAPPLIED else _APPLIED
 
 
+def point_out_coming(track: Track, splits: Mapping[dt.date, float]) -> None:
+    """Orders use the last close, which a split that follows it at once makes the price of another share."""
+    for day, ratio in splits.items():
+        if len(track) and 0 < (day - track.day(-1)).days <= 7:
+            message = f"a {spelt(ratio)} split follows on {day}. Orders made from this close count the old shares."
+            track.report("warning", "coming-split", -1, message)
+
+
 def _fits(track: Track, move: int, size: float, times: int) -> bool:
     """Whether the move is `times` the split and an ordinary day, and could not pass for anything else."""
     allowed = min(max(PLAUSIBLE_NOISES * track.noise(move), RATIO_TOLERANCE), abs(size) / 4)
@@ -123,12 +131,12 @@ def _mend(track: Track, move: int, ratio: float, breaks: dict[int, int], *, trus
     if doubtful:
         taken = "It was applied" if breaks else "It was taken as applied already"
         track.report("warning", "unclear-split", move, f"{split} is too small to see in the prices. {taken}. {remedy}")
-    elif leftover:
+    if leftover:
         at = max(leftover, key=lambda at: abs(track.own(at)))
         message = (
             f"a move of {percent(track.returns[at])} remains near {split} of {track.day(move)}, and its ratio does "
             f"not explain it. Check the prices and the ratio. {track.how_to_keep(at)}"
         )
         track.report("warning", "unclear-split", at, message)
-    elif not breaks and not trusted:
+    if not (breaks or trusted or doubtful or leftover):
         track.report("note", "listed-split", move, f"the prices already hold {split}, so it was not applied again.")

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssdfolio.market.repair.track import PLAUSIBLE_NOISES, RECENT, WEEK, Track, percent, whole_ratio
 
@@ -11,6 +12,7 @@ UNIT = 100.0  # pence for pounds, cents for rand, agorot for shekels
 _UNIT_MOVE = math.log(UNIT)
 UNIT_TOLERANCE = 0.25  # the day's true move, where the price also comes back
 LONE_UNIT_TOLERANCE = 0.1  # where it does not, and a collapse to a hundredth is the other reading
+CLEAR_MAJORITY = 2 / 3
 WILD_WEEK = 0.1  # the mean absolute move that follows such a collapse
 
 # No real move among 421 S&P 500 stocks from 2005 to 2015 passes these; the banks of 2008 came back only in part.
@@ -22,18 +24,17 @@ ROUND_TRIP = 1 / 8  # the most that may remain of a spike, as a share of it
 
 
 def mend_unit_slips(track: Track) -> None:
-    """Bring every price to one unit: the latest, once it has lasted, and otherwise the commonest."""
-    steps = np.zeros(len(track), dtype=int)
-    for move in track.moves_over(_UNIT_MOVE - 2 * UNIT_TOLERANCE):
-        if move and abs(abs(track.own(move)) - _UNIT_MOVE) <= UNIT_TOLERANCE:
-            steps[move] = np.sign(track.returns[move])
-    if steps.any() and not (steps.max() > 0 > steps.min()):
-        steps[[move for move in np.flatnonzero(steps) if not _is_lone_slip(track, move)]] = 0
-    if not steps.any():
+    """Bring every price to one unit. Which one matters to orders, but not to returns."""
+    if not (steps := _unit_steps(track)).any():
         return
     units, edges = steps.cumsum(), [0, *np.flatnonzero(steps), len(track)]
-    commonest = np.bincount(units - units.min()).argmax() + units.min()
-    right = units[-1] if len(track) - edges[-2] > RECENT else commonest
+    shares = np.bincount(units - units.min()) / len(track)
+    if len(track) - edges[-2] > RECENT:  # the latest unit has lasted
+        right = units[-1]
+    elif shares.max() >= CLEAR_MAJORITY:
+        right = shares.argmax() + units.min()
+    else:  # an exchange with two units quotes in the smaller, which gives the higher figure
+        right = units.max()
     for start, stop in pairwise(edges):
         if power := int(units[start] - right):
             edge = start or stop
@@ -44,6 +45,21 @@ def mend_unit_slips(track: Track) -> None:
             )
             track.rescale(start, stop, UNIT**power)
             track.report("repair", "unit-slip", edge, message)
+
+
+def _unit_steps(track: Track) -> NDArray[np.int64]:
+    """+1 or -1 on each move that changes the unit, and 0 on the others."""
+    steps = np.zeros(len(track), dtype=np.int64)
+    slipped = np.flatnonzero(np.abs(np.abs(track.returns - track.market) - _UNIT_MOVE) <= UNIT_TOLERANCE)
+    steps[slipped] = np.sign(track.returns[slipped])
+    for move, following in pairwise([*slipped, None]):
+        if track.real[move]:  # and then so is the way back
+            if following and steps[following] == -steps[move]:
+                steps[following] = 0
+            steps[move] = 0
+    if not steps.max() > 0 > steps.min():
+        steps[[move for move in np.flatnonzero(steps) if not _is_lone_slip(track, move)]] = 0
+    return steps
 
 
 def _is_lone_slip(track: Track, move: int) -> bool:
@@ -84,7 +100,8 @@ def _is_spike(track: Track, start: int, stop: int) -> bool:
     # News that moves a price so far keeps it moving. The median lets a second bad print follow the first.
     around = np.abs(np.concatenate([track.returns[start + 1 : stop], track.after(stop)]))
     quiet = not len(around) or np.median(around) < size / SPIKE_NOISES
+    sudden = np.abs(track.before(start)[-3:]).max(initial=0) < size / 4  # not the top of a squeeze or a rout
     noise = track.noise(start)
     # A rumour and its denial can move a price by a third and back, but not to within two ordinary days' moves.
     exact = size >= LEAST_LONG_SPIKE or abs(out + back) <= PLAUSIBLE_NOISES * noise * math.sqrt(2)
-    return bool(quiet and exact and size >= SPIKE_NOISES * noise)
+    return bool(quiet and sudden and exact and size >= SPIKE_NOISES * noise)

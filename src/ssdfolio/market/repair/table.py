@@ -14,7 +14,7 @@ from ssdfolio.market.files.lists import read_splits
 from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.dividends import apply_dividends, point_out_false_gains
-from ssdfolio.market.repair.listed import apply_listed, by_move
+from ssdfolio.market.repair.listed import apply_listed, by_move, point_out_coming
 from ssdfolio.market.repair.slips import mend_spikes, mend_unit_slips
 from ssdfolio.market.repair.track import Track, percent
 from ssdfolio.market.repair.unlisted import mend_unlisted, point_out_splits
@@ -112,6 +112,7 @@ class _Workshop:
                 mend_spikes(track)
             if "unlisted-splits" in source.repairs:
                 mend_unlisted(track)
+            point_out_coming(track, self.splits[ticker])
         point_out_splits(track)
         return track
 
@@ -172,7 +173,7 @@ class _Workshop:
             }
             splits[ticker] = theirs | ours
         if strangers := sorted(set(rows["ticker"]) - set(self.values.columns)):
-            message = f"{self.source.splits.name} lists splits of {listed(strangers)}, which the data lacks. Check the spelling."
+            message = f"the splits file names {listed(strangers)}, which the data lacks. Check the spelling."
             self.findings.append(Finding("warning", "unknown-ticker", message))
         return splits
 

@@ -32,7 +32,7 @@ def mend_unlisted(track: Track) -> None:
 
 def point_out_splits(track: Track) -> None:
     """Warn of the moves that have a split's ratio but might as well be real."""
-    explained = {finding.date for finding in track.findings if finding.severity == "warning"}
+    explained = {finding.date for finding in track.findings if finding.check == "unclear-split"}
     for move in track.moves_over(_LEAST_MOVE):
         if move and track.day(move) not in explained and (ratio := _likely_ratio(track, move)):
             line = io.StringIO()

@@ -1,0 +1,76 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer import Typer
+from typer.testing import CliRunner
+
+from ssdfolio.cli.init import init
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.method import Method
+from ssdfolio.schemas.study import load_study
+from tests.market.cases import CLEAN
+
+app = Typer()
+app.command()(init)
+
+
+@pytest.fixture(autouse=True)
+def _here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, arguments, catch_exceptions=False).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "stocks", "index", "old", "new"),
+    [("dow", 29, "^DJI", "UTX", "RTX"), ("dax", 26, "^GDAXI", "DAI.DE", "MBG.DE")],
+)
+def test_the_papers_stocks_come_under_todays_symbols_with_a_note(name, stocks, index, old, new):
+    run(name)
+    study = load_study(path := Path(f"{name}.toml"))
+    assert (study.name, len(study.tickers), study.benchmark) == (name, stocks, index)
+    assert (new in study.tickers, old in study.tickers, old in path.read_text("utf-8")) == (True, False, True)
+
+
+def test_the_commented_settings_are_valid_and_show_the_defaults():
+    run("dow")
+    path = Path("dow.toml")
+    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text("utf-8")), "utf-8")
+    assert load_study(path).method == Method()
+    assert load_study(path).splits.name == "splits.csv"
+
+
+@pytest.mark.parametrize("index", ["^IDX", "GDAXI"])
+@pytest.mark.parametrize("output", [[], ["--output", "studies/mine.toml"]])
+def test_a_study_of_a_file_finds_its_index_and_its_data(index, output, tmp_path):
+    CLEAN.rename(columns={"IDX": index}).to_csv(data := tmp_path / 'my "prices".csv')
+    run(data.name, *output)
+    (path,) = tmp_path.rglob("*.toml")
+    study = load_study(path)
+    assert (study.data, study.benchmark) == ((data,), index)
+
+
+def test_reading_options_are_recorded_and_a_missing_index_is_asked_for():
+    np.log(CLEAN).diff()[1:].to_csv("returns.csv")
+    assert "Set benchmark" in run("returns.csv", "--input", "log-returns")
+    study = load_study(Path("returns.toml"))
+    assert (study.input, study.benchmark) == ("log-returns", None)
+
+
+def test_a_file_is_replaced_only_with_force():
+    (path := Path("dow.toml")).write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        run("dow")
+    assert path.read_text() == "mine"
+    run("dow", "--force")
+    assert load_study(path).benchmark == "^DJI"
+
+
+def test_an_unknown_name_is_refused(tmp_path):
+    with pytest.raises(InputError, match='"ftse" is not dow, dax or a data file'):
+        run("ftse")
+    assert not list(tmp_path.iterdir())
