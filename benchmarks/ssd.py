@@ -1,0 +1,112 @@
+"""SSD beside plain cutting planes and the textbook LP, and a rolling min-variance backtest beside skfolio."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.optimization import MeanRisk
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import DOW, SP421, Comparison, log_returns, seconds
+from ssdfolio import backtest, optimize_ssd
+from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.optimize.problem import Problem
+from ssdfolio.optimize.textbook import textbook_ssd
+from ssdfolio.schemas.method import Method
+
+Window = tuple[Matrix, Vector]
+
+LINPROG_TOLERANCE = 1e-7  # its own, in percent a day; looser than ssdfolio's, which saves it rounds
+MEAN_TOLERANCE = 1e-8  # in daily return
+WEIGHT_TOLERANCE = 1e-3  # skfolio stops its solver sooner
+
+
+def comparisons() -> list[Comparison]:
+    """Times are for one solve, averaged over the windows, except for the backtest."""
+    dow, large = log_returns(DOW), log_returns(SP421)
+    with threadpool_limits(1):
+        return [
+            against_linprog(monthly_windows(*dow, 750)),
+            against_linprog(monthly_windows(*large, 750)[::12]),
+            against_linprog(monthly_windows(*large, 2500)[::4]),
+            against_textbook(monthly_windows(*dow, 250)[-1]),
+            against_skfolio(*dow, 750),
+        ]
+
+
+def month_starts(dates: pd.DatetimeIndex, days: int) -> list[int]:
+    """The position of each month's first day that has `days` returns before it."""
+    return [int(start) for start in np.flatnonzero(~dates.to_period("M").duplicated()) if start >= days]
+
+
+def monthly_windows(returns: pd.DataFrame, index: pd.Series, days: int) -> list[Window]:
+    stocks, benchmark = np.ascontiguousarray(returns), index.to_numpy()
+    return [(stocks[end - days : end], benchmark[end - days : end]) for end in month_starts(returns.index, days)]
+
+
+def one_cut_a_round(returns: Matrix, index: Vector) -> Vector:
+    """Solve from scratch, cut off the tail that falls shortest, and repeat."""
+    returns, counts = 100 * returns, np.arange(1, len(index) + 1)
+    mean, tails = returns.mean(axis=0), np.sort(100 * index).cumsum() / counts
+    rows, bounds = np.empty((0, len(mean))), np.empty(0)
+    while True:
+        weights: Vector = linprog(-mean, -rows, -bounds, np.ones((1, len(mean))), [1]).x
+        portfolio = returns @ weights
+        order = portfolio.argsort()
+        shortfall = tails - portfolio[order].cumsum() / counts
+        worst = shortfall.argmax()
+        if shortfall[worst] <= LINPROG_TOLERANCE:
+            return weights
+        rows, bounds = np.vstack((rows, returns[order[: worst + 1]].mean(axis=0))), np.append(bounds, tails[worst])
+
+
+def against_linprog(windows: list[Window]) -> Comparison:
+    answers: list[Vector] = []
+    theirs = seconds(lambda: answers.extend(one_cut_a_round(*window) for window in windows), repeats=1)
+    for window, weights in zip(windows, answers, strict=True):
+        check_optimum(window, weights)
+    ours = seconds(lambda: [optimize_ssd(*window) for window in windows])
+    days, stocks = windows[0][0].shape
+    work = f"SSD, {stocks} × {days}, mean of {len(windows)} windows"
+    return Comparison(work, "one cut a round in linprog", ours / len(windows), theirs / len(windows), must=10)
+
+
+def against_textbook(window: Window) -> Comparison:
+    days, stocks = window[0].shape
+    problem = Problem(tuple(map(str, range(stocks))), *window, Method())
+    answers: list[Vector | None] = []
+    theirs = seconds(lambda: answers.append(textbook_ssd(problem)), repeats=1)
+    check_optimum(window, answers[0])
+    ours = seconds(lambda: optimize_ssd(*window), repeats=20)
+    return Comparison(f"SSD, {stocks} × {days}", "the textbook LP in cvxpy", ours, theirs, must=1000)
+
+
+def check_optimum(window: Window, theirs: Vector | None) -> None:
+    best = optimize_ssd(*window)
+    if theirs is None or not best.dominates or abs(best.mean - (window[0] @ theirs).mean()) > MEAN_TOLERANCE:
+        raise AssertionError(f"The two SSD optima differ on a window of shape {window[0].shape}.")
+
+
+class MonthlyWalk(WalkForward):  # type: ignore[misc]
+    """skfolio's walk on ssdfolio's dates. Its own cannot join calendar months to a window counted in days."""
+
+    def split(self, X: pd.DataFrame, y: Any = None, groups: Any = None) -> Iterator[tuple[Any, Any]]:
+        starts = month_starts(X.index, self.train_size)
+        for start, end in zip(starts, [*starts[1:], len(X)], strict=True):
+            yield np.arange(start - self.train_size, start), np.arange(start, end)
+
+
+def against_skfolio(returns: pd.DataFrame, index: pd.Series, days: int) -> Comparison:
+    def ours() -> Vector:
+        weights = backtest(returns, index, windows=[days], strategies=["min-variance"], threads=1).weights
+        return np.asarray(weights.pivot(index="date", columns="ticker", values="weight")[returns.columns])
+
+    def theirs() -> Vector:
+        return np.array([month.weights for month in cross_val_predict(MeanRisk(), returns, cv=MonthlyWalk(1, days))])
+
+    np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=WEIGHT_TOLERANCE)
+    work = f"Rolling min-variance backtest, {returns.shape[1]} × {days}"
+    return Comparison(work, "skfolio's walk-forward", seconds(ours), seconds(theirs), must=2)
