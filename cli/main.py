@@ -10,8 +10,11 @@ import typer
 import ssdfolio
 from ssdfolio import environment
 from ssdfolio.cli.backfill import backfill
+from ssdfolio.cli.check import check
 from ssdfolio.cli.demo import demo
+from ssdfolio.cli.init import init
 from ssdfolio.cli.output import tell
+from ssdfolio.cli.paper import paper
 from ssdfolio.cli.rebalance import rebalance
 from ssdfolio.cli.report import report
 from ssdfolio.cli.results import results
@@ -26,7 +29,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they print local variables, which may hold a password
 )
-for command in (demo, run, results, rebalance, backfill, report, up):
+for command in (demo, init, check, run, results, report, rebalance, backfill, up, paper):
     app.command()(command)
 
 
@@ -56,5 +59,5 @@ def main() -> None:
     except SystemExit as exit:
         if exit.code != 128 + signal.SIGINT:
             raise
-        tell("Interrupted. Finished work was kept: run the command again to do the rest.", "yellow")
+        tell("Interrupted. Nothing stored was lost.", "yellow")
         sys.exit(1)

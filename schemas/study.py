@@ -3,6 +3,7 @@
 import hashlib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_origin
@@ -15,8 +16,14 @@ from ssdfolio.schemas.method import Method, MonthText, StrategyName
 from ssdfolio.schemas.source import Source
 
 
+def plain_name(name: str) -> str:
+    """One spelling for names that look the same: macOS decomposes the accents in a file's name."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 def _printable(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 120:
+    name = plain_name(name)
+    if not 1 <= len(name) <= 120 or any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
         raise ValueError("a name is 1 to 120 printable characters. Choose another")
     return name
 
@@ -90,14 +97,18 @@ def load_study(path: Path, changes: Mapping[str, Any] | None = None) -> Study:
     """Read a study file. Its relative paths start from its own folder, and its name defaults to its stem."""
     try:
         raw = path.read_bytes()
-        values = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        values = tomllib.loads(re.sub(r"\r+\n?", "\n", text))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path, or write one with `ssdfolio init`.") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}. Mend the TOML: text takes quotes, and paths forward slashes.") from None
+        raise InputError(
+            f'{path}: {error}. Write each line as key = value, with plain spaces, text in straight "quotes" '
+            "and forward slashes in paths."
+        ) from None
     study = _anchored(Study.parse({"name": path.stem, **values}, where=str(path)), path.parent)
     return study.changed(changes) if changes else study
 

@@ -2,7 +2,7 @@ import os
 import shutil
 import tempfile
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 # Before anything imports Prefect, which reads its settings once: no test may touch a developer's own server or store.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "SSDFOLIO_"))]:
@@ -18,7 +18,9 @@ os.environ.update(
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
 )
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+# No shrinking: a failing example is seeded anyway, and shrinking a backtest takes minutes.
+PHASES = [Phase.explicit, Phase.generate]
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50, phases=PHASES)
 settings.load_profile("seeded")
 
 pytest_plugins = ["tests.fixtures"]

@@ -56,7 +56,7 @@ def test_it_refuses_to_decide_on_stale_prices(small, home, stale):
 def test_issued_weights_stand_whatever_a_backfill_finds(cli, small):
     first = cli("rebalance", small, "--month", "2019-03", "--strategy", "min-variance")
     issued = cli.table("small", "issued")
-    small.prices.loc["2019-01-15", "A1"] *= 1.04
+    small.prices.loc["2019-01-15", weights_of(issued, "2019-03")["min-variance"].idxmax()] *= 1.04
     small.write_prices(small.prices)
 
     cli("backfill", small, "--from", "2018-07", "--to", "2019-03")
@@ -84,7 +84,9 @@ def test_a_turnover_limit_is_measured_from_the_weights_that_were_issued(cli, sma
 def test_rebalance_writes_orders_at_the_last_close_that_the_account_can_pay_for(cli, small):
     Path("holdings.csv").write_text("Symbol;Quantity\nA0;1200\nA3;40\n")
 
-    said = cli("rebalance", small, "--month", "2019-03", "--holdings", "holdings.csv", "--cash", 5000, "--output", "o.csv")
+    said = cli(
+        "rebalance", small, "--month", "2019-03", "--holdings", "holdings.csv", "--cash", 5000, "--output", "o.csv"
+    )
 
     orders, closes = pd.read_csv("o.csv", index_col="ticker"), small.prices.iloc[-1]
     assert orders["price"].to_dict() == closes[orders.index].to_dict()

@@ -40,7 +40,9 @@ def test_a_run_shows_named_tasks_and_its_artifacts(cli, small, prefect):
     steps = {"ingest prices", "adjust splits and repair", "write log returns", "validate", "plan", "account"}
     steps |= {"store results", "show results", "write report"}
     steps |= {f"dcc 120d {month}" for month in pd.period_range("2018-07", "2019-02", freq="M")}
-    steps |= {f"{name} 120d {months}" for name in TWO["strategies"] for months in ("2018-07 to 2018-12", "2019-01 to 2019-02")}
+    steps |= {
+        f"{name} 120d {months}" for name in TWO["strategies"] for months in ("2018-07 to 2018-12", "2019-01 to 2019-02")
+    }
 
     def completed():
         tasks = prefect.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [uid]}))
@@ -119,7 +121,9 @@ def test_a_data_file_of_returns_names_its_study(cli, small, home):
     said = cli("run", "my returns.parquet", "--input", "log-returns", *flags)
 
     held = small.prices.drop(columns="IDX")
-    january, february = (held.loc[b] / held.loc[a] for a, b in (("2018-12-31", "2019-01-31"), ("2019-01-31", "2019-02-28")))
+    january, february = (
+        held.loc[b] / held.loc[a] for a, b in (("2018-12-31", "2019-01-31"), ("2019-01-31", "2019-02-28"))
+    )
     assert cli.table("my returns", "summary")["total_growth"].iloc[1] == pytest.approx(january.mean() * february.mean())
     (report,) = (home / "reports").iterdir()
     assert f"Report: {report}" in said.out
@@ -131,14 +135,20 @@ def test_groups_rates_and_membership_are_read_from_their_files(cli, small):
     members = "".join(f"A{number},2017-01-01,\n" for number in range(1, 6))
     small.path.with_name("members.csv").write_text(f"ticker,start,end\nA0,2017-01-01,2018-12-15\n{members}")
     small.write(
-        strategies=["ssd"], groups="groups.csv", risk_free="rates.csv", membership="members.csv", **{"group_bounds.x.min": 0.8}
+        strategies=["ssd"],
+        groups="groups.csv",
+        risk_free="rates.csv",
+        membership="members.csv",
+        **{"group_bounds.x.min": 0.8},
     )
 
     cli("run", small)
 
     weights = cli.table("small", "weights")
     assert weights[weights["ticker"] < "A3"].groupby("date")["weight"].sum().min() >= 0.8 - 1e-9
-    assert cli.table("small", "exclusions")[["ticker", "reason"]].to_numpy().tolist() == [["A0", "not in the index"]] * 2
+    assert (
+        cli.table("small", "exclusions")[["ticker", "reason"]].to_numpy().tolist() == [["A0", "not in the index"]] * 2
+    )
     daily = cli.table("small", "daily")
     assert daily.groupby(daily["date"].dt.year)["risk_free"].mean().tolist() == pytest.approx([0.0001, 0.0002])
 

@@ -14,7 +14,6 @@ from ssdfolio.evaluate.tabulate import evaluated_days
 from ssdfolio.market.files.lists import read_groups, read_rates
 from ssdfolio.market.market import Market
 from ssdfolio.optimize.strategies import STRATEGIES
-from ssdfolio.schemas.reading import ReadOptions
 from ssdfolio.schemas.study import Study
 
 
@@ -37,7 +36,7 @@ class Layout:
 def lay_out(study: Study, market: Market, upcoming: pd.Timestamp | None = None) -> Layout:
     """Raises InputError for all that can be known to be wrong before any work is done."""
     method = study.method
-    groups = read_groups(study.groups) if study.groups else {}
+    groups = read_groups(study.groups, study) if study.groups else {}
     history = History(market.returns, market.benchmark, market.membership, groups, _rates(study), market.exchange)
     rebalances = schedule(history, method, upcoming)
     deciders = [Decider(name, STRATEGIES[name], method, groups) for name in method.strategies]
@@ -49,5 +48,5 @@ def lay_out(study: Study, market: Market, upcoming: pd.Timestamp | None = None) 
 
 def _rates(study: Study) -> float | pd.Series:
     if isinstance(study.risk_free, Path):
-        return read_rates(study.risk_free, ReadOptions(return_unit=study.risk_free_unit))
+        return read_rates(study.risk_free, study.model_copy(update={"return_unit": study.risk_free_unit}))
     return study.risk_free / 100 if study.risk_free_unit == "percent" else study.risk_free

@@ -1,6 +1,7 @@
 """What one rebalance trades: which portfolio, from which account, at which prices."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -89,9 +90,18 @@ def _holdings(study: Study, trading: Trading, market: Market, day: pd.Timestamp)
         raise InputError(f"The orders would overwrite {trading.output}, which is an input. Choose another --output.")
     if unknown := [ticker for ticker in trading.lots if ticker not in market.returns]:
         raise InputError(f"lots names {', '.join(unknown)}, which the data lacks. Correct or remove the name.")
-    listed = read_holdings(trading.holdings) if trading.holdings else {}
-    holdings = {ticker: shares for ticker, shares in listed.items() if shares}
+    listed = read_holdings(trading.holdings, study) if trading.holdings else {}
+    holdings: defaultdict[str, float] = defaultdict(float)
+    for ticker, shares in listed.items():
+        if shares:
+            holdings[_as_spelt(ticker, market.raw_close.columns)] += shares
     if not holdings and not trading.cash:
         raise InputError("The account is empty. Give --cash, or a holdings file with shares in it.")
     last_closes(market.raw_close, list(holdings), day)
-    return holdings
+    return dict(holdings)
+
+
+def _as_spelt(ticker: str, priced: Collection[str]) -> str:
+    """The data's own spelling, where it differs only in case."""
+    alike = [name for name in priced if name.casefold() == ticker.casefold()]
+    return alike[0] if len(alike) == 1 else ticker

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ssdfolio.schemas.errors import InputError
-from ssdfolio.schemas.study import Study, load_study, name_of_data, study_of_data
+from ssdfolio.schemas.study import Study, load_study, name_of_data, plain_name, study_of_data
 from ssdfolio.store.connection import NoStoreError, open_store
 from ssdfolio.store.runs import current_run, runs_of, study_names
 
@@ -42,7 +42,7 @@ def study_name(reference: str, stored: list[str]) -> str:
 def _stored_name(reference: str, stored: list[str], or_data: bool) -> str:
     """`run FILE` names its study after the file, so the other commands take that file for the name."""
     by_file = not or_data and reference not in stored and os.path.exists(reference)  # noqa: PTH110
-    return name_of_data(Path(reference)) if by_file else reference
+    return plain_name(name_of_data(Path(reference)) if by_file else reference)
 
 
 def _is_study_file(reference: str) -> bool:

@@ -1,0 +1,61 @@
+from contextlib import ExitStack
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests.processes import background, until
+from tests.simulated import simulated_prices
+
+pytestmark = pytest.mark.usefixtures("prefect")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback. Each worker has its own directory, and a home that must stay empty."""
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(
+            background(tmp_path / "scheduler.log", "dask", "scheduler", "--port", 0, *local)
+        )
+        address, workers = scheduler.wait_for_line("Scheduler at:"), []
+        for name in ("one", "two"):
+            (folder := tmp_path / name).mkdir()
+            arguments = ("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder, *local)
+            variables = {"SSDFOLIO_HOME": folder / "home", "PREFECT_API_URL": None}
+            workers.append(stack.enter_context(background(folder / "log", "dask", *arguments, cwd=folder, **variables)))
+        for worker in workers:
+            worker.wait_for_line("Registered to:")
+        yield address, workers
+
+
+def test_dask_gives_the_results_of_threads_also_when_a_worker_is_killed(cli, small, cluster, tmp_path):
+    from distributed import Client
+
+    address, workers = cluster
+    small.write_prices(simulated_prices(days=700))
+    cli("run", small)
+    variables = {"SSDFOLIO_HOME": tmp_path / "on-dask", "SSDFOLIO_DASK_SCHEDULER": address}
+
+    with background(tmp_path / "run.log", "ssdfolio", "run", small, **variables) as run, Client(address) as client:
+
+        def both_at_work():
+            assert run.process.poll() is None, run.output
+            return all(client.has_what().values()) and all(client.processing().values())
+
+        until(both_at_work, "both workers to hold results and tasks")
+        workers[0].process.kill()
+        assert run.process.wait() == 0, run.output
+
+    threads = {name: cli.table("small", name) for name in ("summary", "weights", "decisions", "estimates")}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SSDFOLIO_HOME", str(tmp_path / "on-dask"))
+        for name, expected in threads.items():
+            assert_frame_equal(cli.table("small", name), expected, check_exact=True)
+    assert not list(tmp_path.glob("*/home"))
+
+
+def test_a_scheduler_that_does_not_answer_is_explained(cli, small, monkeypatch):
+    monkeypatch.setenv("SSDFOLIO_DASK_SCHEDULER", "tcp://127.0.0.1:1")
+    monkeypatch.setattr("ssdfolio.tasks.runners.DASK_PATIENCE", 1)
+
+    assert "unset SSDFOLIO_DASK_SCHEDULER" in cli("run", small, expect=1).err

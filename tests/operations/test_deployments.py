@@ -1,0 +1,131 @@
+"""The monthly run and backfills, unattended: served by `ssdfolio up`, and on a team's work pool."""
+
+import datetime as dt
+import json
+import signal
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pandas as pd
+import pytest
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.states import Scheduled
+
+from ssdfolio.evaluate import due
+from ssdfolio.market import calendars
+from tests.processes import REPOSITORY, background, finish, until
+from tests.simulated import simulated_prices
+
+QUICK_POLLS = {"PREFECT_RUNNER_POLL_FREQUENCY": 1, "PREFECT_WORKER_QUERY_SECONDS": 1}
+
+
+@pytest.fixture
+def month(small):
+    """The month that is due today in New York. The study's prices end on its eve."""
+    month = due.due_month("XNYS", dt.datetime.now(dt.UTC))
+    eve = due.eve_of("XNYS", month)
+    small.prices = simulated_prices(dates=calendars.sessions("XNYS", eve - pd.Timedelta(days=300), eve))
+    small.write_prices(small.prices)
+    return month
+
+
+@pytest.fixture
+def messages(prefect):
+    """What reaches a receiver on loopback through the block custom-webhook/desk."""
+    received = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url, body = f"http://127.0.0.1:{server.server_port}/", {"subject": "{{subject}}", "body": "{{body}}"}
+        CustomWebhookNotificationBlock(name="desk", url=url, json_data=body).save("desk", overwrite=True)
+        yield received
+        server.shutdown()
+
+
+def finished(prefect, run):
+    return until(lambda: (state := prefect.read_flow_run(run.id).state).is_final() and state, f"{run.name} to end")
+
+
+def next_scheduled(prefect, deployment):
+    """The first run that the server's scheduler makes from the deployment's cron line."""
+
+    def scheduled():
+        return prefect.read_flow_runs(
+            deployment_filter=DeploymentFilter(id={"any_": [deployment.id]}),
+            flow_run_filter=FlowRunFilter(tags={"all_": ["auto-scheduled"]}),
+        )
+
+    return min(until(scheduled, "the scheduler"), key=lambda run: run.expected_start_time)
+
+
+def fire(prefect, run):
+    """Bring a scheduled run's time forward to now."""
+    prefect.set_flow_run_state(run.id, Scheduled(scheduled_time=dt.datetime.now(dt.UTC)), force=True)
+    return finished(prefect, run)
+
+
+def test_up_catches_up_refuses_stale_prices_fires_on_schedule_and_notifies(
+    cli, small, month, messages, prefect, tmp_path
+):
+    small.write(strategies=["ssd"], exchange="XNYS", notify="custom-webhook/desk")
+    small.write_prices(small.prices.iloc[:-3])
+
+    with background(tmp_path / "up.log", "ssdfolio", "up", small.path.name, **QUICK_POLLS) as up:
+        up.wait_for_line("Prefect UI:")
+        until(lambda: messages, "the catch-up run to fail")
+        small.write_prices(small.prices)
+        deployment = prefect.read_deployment_by_name("ssdfolio-monthly/small")
+        run = next_scheduled(prefect, deployment)
+        assert pd.Timestamp(run.expected_start_time).tz_convert("America/New_York").time() == dt.time(8, 30)
+        assert fire(prefect, run).is_completed(), up.output
+        backfill = prefect.read_deployment_by_name("ssdfolio-backfill/small")
+        form = {"from_month": month, "to_month": month, "force": True}
+        assert finished(prefect, prefect.create_flow_run_from_deployment(backfill.id, parameters=form)).is_completed()
+        assert up.stop(signal.SIGTERM) == 0
+
+    assert "Traceback" not in up.output
+    assert not prefect.read_deployment(deployment.id).paused
+    failure, success = messages
+    assert "failed" in failure["subject"]
+    assert "Bring them up to date" in failure["body"]
+    assert month in success["subject"]
+    assert set(cli.table("small", "issued")["date"]) == {calendars.first_session("XNYS", pd.Period(month))}
+    assert cli.table("small", "runs")[["kind", "computed"]].to_numpy().tolist()[1] == ["backfill", 1]
+
+
+def test_a_notification_that_cannot_be_sent_does_not_undo_the_month(cli, small, prefect):
+    small.write(strategies=["ssd"], notify="custom-webhook/absent")
+
+    said = cli("rebalance", small, "--month", "2019-03")
+
+    assert "No notification went through" in said.err
+    assert len(cli.table("small", "issued")) == 6
+
+
+def test_a_study_with_an_end_cannot_be_scheduled(cli, small):
+    small.write(end="2018-12")
+
+    assert 'Remove its key "end"' in cli.refuses("up", small)
+
+
+def test_prefect_yaml_deploys_to_a_process_worker(cli, small, month, prefect, tmp_path):
+    small.write(strategies=["ssd"], exchange="XNYS")
+    pool = ("--pool", "ssdfolio", "--type", "process", "--install-policy", "never")
+
+    with background(tmp_path / "worker.log", "prefect", "worker", "start", *pool, **QUICK_POLLS) as worker:
+        until(lambda: "ssdfolio" in [pool.name for pool in prefect.read_work_pools()], "the pool")
+        deploy = ("--no-prompt", "deploy", "--all", "--prefect-file", REPOSITORY / "prefect.yaml")
+        deployed = finish("prefect", *deploy, SSDFOLIO_STUDY=small)
+        assert deployed.returncode == 0, deployed.stdout + deployed.stderr
+        run = next_scheduled(prefect, prefect.read_deployment_by_name("ssdfolio-monthly/study"))
+        assert fire(prefect, run).is_completed(), worker.output
+
+    assert set(cli.table("small", "issued")["date"].dt.strftime("%Y-%m")) == {month}
+    assert prefect.read_deployment_by_name("ssdfolio-backfill/study").parameters == {"study": str(small)}
