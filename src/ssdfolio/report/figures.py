@@ -96,7 +96,7 @@ def time_series(table: pd.DataFrame, colours: Mapping[str, str], yaxis: Spec, de
 
 def growth_chart(title: str, growth: pd.DataFrame, colours: Mapping[str, str]) -> Chart:
     """Growth factors, a column a strategy and a row a date, on a linear and on a log scale."""
-    axis = {"title": {"text": "Value of 1 invested"}, "hoverformat": ".4f"}
+    axis = {"title": {"text": "Value of 1 invested"}, "tickformat": ".5~g", "hoverformat": ".4f"}
     linear = time_series(growth, colours, axis)
     log = linear["layout"] | {"yaxis": linear["layout"]["yaxis"] | {"type": "log", "minorloglabels": "complete"}}
     return Chart(title, {"Linear scale": linear, "Log scale": {"layout": log}})

@@ -67,7 +67,8 @@ def render(
 
 def _featured(study: Study, strategies: Sequence[str]) -> str:
     """The strategy that the verdict is about. The settings choose it: picking the winner would flatter it."""
-    return next(name for name in (study.rebalance.strategy, "ssd", "ssd-scaled", *strategies) if name in strategies)
+    preferred = (study.rebalance.strategy or "ssd", "ssd", "ssd-scaled", *strategies)
+    return next(name for name in preferred if name in strategies)
 
 
 def _title(window: int) -> str:
