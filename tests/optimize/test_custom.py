@@ -98,6 +98,7 @@ def test_an_estimator_is_fitted_as_a_copy_on_simple_returns(scenarios, simple):
     assert not hasattr(estimator, "weights_")
 
 
+@pytest.mark.filterwarnings("ignore:The covariance matrix is not positive definite")
 def test_an_estimator_gets_the_benchmark():
     returns = market(stocks=3).scenarios
     problem = problem_of(returns, returns @ [0.2, 0.3, 0.5], scenarios="simple")

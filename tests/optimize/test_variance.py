@@ -35,6 +35,18 @@ def test_one_wild_stock_does_not_blur_the_others():
     assert weights == pytest.approx([0.8, 0.2, 0], abs=1e-7)
 
 
+@pytest.mark.parametrize("rate", [0, 1e-4])
+@pytest.mark.parametrize("risky", [0, 2])
+def test_columns_that_never_move_take_all_the_weight(rate, risky):
+    returns = market(stocks=7).scenarios.copy()
+    returns[:, risky:] = rate
+
+    choice = decide(MIN, problem_of(returns))
+
+    assert choice.status == "optimal"
+    assert choice.weights[risky:].sum() == pytest.approx(1, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(200, 240))
 def test_the_variance_is_the_least_that_the_mandate_allows(seed):
     problem = with_mandate(small_problem(seed) if seed % 4 else market(150, 70, seed), seed)

@@ -8,12 +8,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import psd_wrap
+from cvxpy.atoms.elementwise.pos import pos
+from cvxpy.atoms.quad_form import quad_form
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.problem import SolverError
 
 CLARABEL = {
-    "direct_solve_method": "qdldl",  # on one thread, so the answer is the same on any machine
+    "direct_solve_method": "qdldl",  # it uses one thread, and leaves the others to other months
     "tol_gap_abs": 1e-12,
     "tol_gap_rel": 1e-12,
     "tol_feas": 1e-11,
@@ -42,7 +45,7 @@ class Quadratic:
         """The best x, and the price of each row. The second try takes another solver and no short cut."""
         numbers = {name: value for name, value in vars(self).items() if name != "equalities" and value is not None}
         if second_try:
-            model = _Model(numbers | {"matrix": cp.psd_wrap(self.matrix)}, self.equalities, cp.HIGHS)
+            model = _Model(numbers | {"matrix": psd_wrap(self.matrix)}, self.equalities, cp.HIGHS)
             return model.solve(model.data())
         shapes = tuple((name, np.shape(value)) for name, value in numbers.items())
         return _template(shapes, self.equalities).solve(np.concatenate([np.ravel(value) for value in numbers.values()]))
@@ -59,8 +62,8 @@ class _Model:
         if "room" in given:
             rules.append(x <= given["room"])
         if "held" in given:
-            rules.append(cp.pos(given["held"] - x).sum() <= given["max_sales"])
-        self._problem = cp.Problem(cp.Minimize(cp.quad_form(x, given["matrix"]) + given["slope"] @ x), rules)
+            rules.append(pos(given["held"] - x).sum() <= given["max_sales"])
+        self._problem = cp.Problem(cp.Minimize(quad_form(x, given["matrix"]) + given["slope"] @ x), rules)
         self._solver = solver
 
     def data(self) -> dict[str, Any]:

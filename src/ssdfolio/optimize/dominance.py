@@ -23,9 +23,7 @@ class Certificate:
 
     dominates: bool  # margin >= -TOLERANCE
     least_slack: float
-    binding: tuple[
-        float, ...
-    ]  # thresholds with no slack to spare, ascending; the lowest only if X's worst day is on it
+    binding: tuple[float, ...]  # thresholds with no slack, ascending; the lowest only if X's worst day is on it
     margin: float  # the least lead, over k, of the mean of X's k worst days over Y's
 
 
@@ -48,7 +46,8 @@ def partial_moments(returns: Vector, thresholds: Vector) -> Vector:
 
 def certify(portfolio: Vector, benchmark: Vector) -> Certificate:
     """Check dominance from the two series of returns alone, in O(N log N)."""
-    thresholds = np.unique(benchmark)
+    ordered = np.sort(benchmark)
+    thresholds = ordered[np.append(True, ordered[1:] > ordered[:-1])]
     slack = partial_moments(benchmark, thresholds) - partial_moments(portfolio, thresholds)
     margin = 0.0 - float(tail_shortfall(portfolio, benchmark).max())
     # Slack is a mean over all N days, so one day that misses by TOLERANCE moves it by TOLERANCE / N.

@@ -15,6 +15,7 @@ DUST = 1e-7  # an interior-point method stops just short of its bounds: by about
 FIRST_STOCKS = 40
 GROWTH = 1.4
 WORTH_ADDING = 1e-9  # a stock's reduced cost, with the median variance as the unit
+STILL = 1e-12  # of the largest variance: a column below it is cash, and would make a unit of rounding error
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ def least_within(matrix: Matrix, mandate: Mandate, target: Target | None = None,
 
     if not np.isfinite(matrix).all():
         raise SolverError("the covariance matrix is not finite")
-    variances = np.sort(matrix.diagonal()[matrix.diagonal() > 0])
-    matrix = (matrix + matrix.T) / (2 * variances[len(variances) // 2] if len(variances) else 1.0)
+    variances = np.sort(matrix.diagonal())
+    variances = variances[variances >= STILL * variances[-1]]
+    matrix = (matrix + matrix.T) / (2 * variances[(len(variances) - 1) // 2] or 1.0)
     rows, bounds, equalities = _linear_rules(mandate, target)
     floor = np.full(mandate.size, mandate.lower)
     count = mandate.size if second_try else min(mandate.size, FIRST_STOCKS)

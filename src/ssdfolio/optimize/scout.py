@@ -18,7 +18,7 @@ from ssdfolio.optimize.linear import Indices, Lots
 Window = tuple[Matrix, Matrix, Indices, Vector, Vector]  # returns by day and by lot, each lot's stock, ordered, tails
 
 THETA_WORTH = 1e6  # in units of the mean, so that θ comes first
-REMEMBERED = 128  # recent cuts, tried before the days are searched: that saves two searches in three at 421 stocks
+REMEMBERED = 128  # recent cuts, tried before the days: with 75 stocks held, that saves two searches in three
 BROKEN = 1e-10  # HiGHS's own tolerance
 LEAST_PIVOT = 1e-9
 TIE = 1e-12  # added to each cost, so that the largest pivot wins among equals

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.norm1 import norm1
 
 from ssdfolio.arrays import Vector
 from ssdfolio.optimize.problem import Problem, SolverError
@@ -41,5 +42,5 @@ def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
     if method.max_turnover is not None and problem.held is not None:
         held = np.array([problem.held.get(ticker, 0.0) for ticker in problem.tickers])
         sold_out = sum(weight for ticker, weight in problem.held.items() if ticker not in problem.tickers)
-        rules.append((cp.norm1(weights - held) + sold_out) / 2 <= method.max_turnover)
+        rules.append((norm1(weights - held) + sold_out) / 2 <= method.max_turnover)
     return rules
