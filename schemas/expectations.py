@@ -3,7 +3,8 @@
 | Table | A row for each | Columns |
 |---|---|---|
 | `columns` | ticker, the index too | dtype, date_type |
-| `days` | date | date, index_return, index_move, index_unchanged, absent_before, hole_before, closed, all_unchanged |
+| `days` | date | date, absent_before, hole_before, closed, all_unchanged |
+| `index` | date | log_return, move, unchanged |
 | `returns` | stock and date with a return | log_return, move, unchanged, gap_before, days_before, days_after |
 | `tickers` | ticker, the index too | foreign_stock, foreign_accepted, price_only |
 """
@@ -22,7 +23,7 @@ EXTREME_INDEX_MOVE = 0.15  # the S&P 500's largest from 1990 to 2022 was 0.13
 IMPOSSIBLE_INDEX_MOVE = 0.45  # far beyond the crash of 1987, and short of a fund's 2:1 split
 LONGEST_HOLE = 18  # trading days; one more can be a whole month, and so a rebalance that never happens
 
-Table = Literal["columns", "days", "returns", "tickers"]
+Table = Literal["columns", "days", "index", "returns", "tickers"]
 
 
 @dataclass(frozen=True)
@@ -50,19 +51,19 @@ def rules(longest_gap: int, frozen_days: int) -> tuple[Rule, ...]:
              "this date is given twice. Keep one row a day."),
         Rule("days", "dates", "error", "date", "ExpectColumnValuesToBeIncreasing",
              "this date is out of order. Sort the rows by date."),
-        Rule("days", "benchmark-coverage", "error", "index_return", "ExpectColumnValuesToNotBeNull",
+        Rule("index", "benchmark-coverage", "error", "log_return", "ExpectColumnValuesToNotBeNull",
              "the index has no level on this day, though the stocks trade. Fill in the index, or set since or "
              "until to leave these days out."),
-        _within("days", "finite", "error", "index_return", sys.float_info.max,
+        _within("index", "finite", "error", "log_return", sys.float_info.max,
                 "the index's return is infinite. Correct its level."),
-        _within("days", "extreme-move", "error", "index_move", IMPOSSIBLE_INDEX_MOVE,
+        _within("index", "extreme-move", "error", "move", IMPOSSIBLE_INDEX_MOVE,
                 "the index moved by {percent}, which no market does. Correct its level, or list its split. " + keep),
-        _within("days", "extreme-move", "warning", "index_move", EXTREME_INDEX_MOVE,
+        _within("index", "extreme-move", "warning", "move", EXTREME_INDEX_MOVE,
                 "the index moved by {percent}. Check its level. " + keep),
-        _within("days", "stale-run", "error", "index_unchanged", LONGEST_HOLE,
-                "the index is frozen for {index_unchanged} days from here. Fill in its true levels."),
-        _within("days", "stale-run", "warning", "index_unchanged", frozen_days - 1,
-                "the index is frozen for {index_unchanged} days from here. Check its levels."),
+        _within("index", "stale-run", "error", "unchanged", LONGEST_HOLE,
+                "the index is frozen for {unchanged} days from here. Fill in its true levels."),
+        _within("index", "stale-run", "warning", "unchanged", frozen_days - 1,
+                "the index is frozen for {unchanged} days from here. Check its levels."),
         _within("days", "calendar-gap", "error", "hole_before", LONGEST_HOLE,
                 "the data lacks {absent_before} trading days from here, so one return would span them all. "
                 "Fill them in, set since to a later day, or set exchange if the market was closed."),

@@ -35,33 +35,22 @@ def columns(market: Market) -> pd.DataFrame:
 
 
 def days(market: Market) -> pd.DataFrame:
-    dates, index = market.returns.index, market.benchmark
+    dates = market.returns.index
     exchange = market.exchange or calendars.WEEKDAYS
     sessions = calendars.sessions(exchange, dates.min(), dates.max())
     next_due = np.append(0, sessions.searchsorted(dates[:-1], side="right"))
     absent = np.maximum(sessions.searchsorted(dates) - next_due, 0)
     if market.exchange is None:
         absent[absent <= LONGEST_BRIDGED_GAP] = 0  # these may be holidays
-    # With no index there is nothing to cover, and a series that never rests nor leaps fails no rule.
-    moves = (
-        np.full(len(dates), 0.01)
-        if index.empty
-        else index.to_numpy()
-        if index.index.equals(dates)
-        else index.reindex(dates).to_numpy()
-    )
-    lone = index.empty and market.returns.shape[1] == 1  # its gaps are its own, and would not stop a study
+    lone = market.benchmark.empty and market.returns.shape[1] == 1  # a stock's own gaps would not stop a study
     returns = market.returns.to_numpy()
     unchanged = (returns == 0).sum(axis=1)
     padded = (unchanged == (~np.isnan(returns)).sum(axis=1)) & (unchanged >= FEWEST_TO_SHOW_PADDING)
     return pd.DataFrame(
         {
-            "ticker": index.name,
+            "ticker": None,
             "date": dates,
             "calendar": market.exchange or "a five-day week",
-            "index_return": moves,
-            "index_move": _unexplained(moves, dates, _explained(market).get(str(index.name), [])),
-            "index_unchanged": _runs(moves == 0),
             "absent_before": absent,
             "hole_before": absent * (not lone),
             "gap_start": np.append(sessions, dates.max())[next_due],
@@ -71,9 +60,18 @@ def days(market: Market) -> pd.DataFrame:
     )
 
 
+def index(market: Market) -> pd.DataFrame:
+    dates, given = market.returns.index, market.benchmark
+    moves = (given if given.index.equals(dates) else given.reindex(dates)).to_numpy()
+    # A bad index spoils every decision, so only the study's word excuses one of its moves.
+    explained = _days_of(market, ("real-move",)).get(given.name, [])
+    table = {"log_return": moves, "move": _unexplained(moves, dates, explained), "unchanged": _runs(moves == 0)}
+    return pd.DataFrame({"ticker": given.name, "date": dates, **table})
+
+
 def returns(market: Market) -> Iterator[pd.DataFrame]:
     """In batches of whole tickers, so that memory does not grow with their number."""
-    dates, explained = market.returns.index, _explained(market)
+    dates, explained = market.returns.index, _days_of(market, _EXPLAIN_A_MOVE)
     step = max(BATCH_ROWS // max(len(dates), 1), 1)
     for first in range(0, market.returns.shape[1], step):
         block = market.returns.iloc[:, first : first + step]
@@ -84,23 +82,23 @@ def returns(market: Market) -> Iterator[pd.DataFrame]:
 
 
 def tickers(market: Market) -> pd.DataFrame:
-    index = market.benchmark.name
-    names = [*market.returns.columns, *([] if index is None else [index])]
+    benchmark = market.benchmark.name
+    names = [*market.returns.columns, *([] if benchmark is None else [benchmark])]
     counts = Counter(market.currencies[name] for name in market.returns.columns if name in market.currencies)
     usual = counts.most_common(1)[0][0] if counts else ""
 
     def row(name: str) -> dict[str, object]:
         currency = market.currencies.get(name, usual) if usual else ""
         foreign = _WHOLE_UNIT.get(currency, currency) != _WHOLE_UNIT.get(usual, usual)
-        refused = foreign and name != index and not market.mixed_currencies
+        refused = foreign and name != benchmark and not market.mixed_currencies
         return {
             "ticker": name,
             "currency": currency,
             "usual": usual,
             "foreign_stock": int(refused),
             # Pence beside pounds give the same returns, but not the same orders. An index is never ordered.
-            "foreign_accepted": int(not refused and (foreign if name == index else currency != usual)),
-            "price_only": int(name == index and name.upper().lstrip("^.$") in PRICE_ONLY_INDICES),
+            "foreign_accepted": int(not refused and (foreign if name == benchmark else currency != usual)),
+            "price_only": int(name == benchmark and name.upper().lstrip("^.$") in PRICE_ONLY_INDICES),
         }
 
     return pd.DataFrame(map(row, names))
@@ -123,19 +121,13 @@ def _stock(returns: Vector, dates: pd.DatetimeIndex, explained: list[pd.Timestam
     }
 
 
-def _explained(market: Market) -> dict[str | None, list[pd.Timestamp]]:
-    """The days of each ticker's moves that a repair step has spoken of already."""
-    days: dict[str | None, list[pd.Timestamp]] = {}
+def _days_of(market: Market, checks: tuple[str, ...]) -> dict[str | None, list[pd.Timestamp]]:
+    """The days on which each ticker has a finding of one of `checks`."""
+    found: dict[str | None, list[pd.Timestamp]] = {}
     for finding in market.findings:
-        if finding.check in _EXPLAIN_A_MOVE:
-            days.setdefault(finding.ticker, []).append(pd.Timestamp(finding.date))
-    if market.benchmark.name in days:  # a bad index spoils every decision, so only the study's word excuses it
-        days[market.benchmark.name] = [
-            pd.Timestamp(one.date)
-            for one in market.findings
-            if (one.check, one.ticker) == ("real-move", market.benchmark.name)
-        ]
-    return days
+        if finding.check in checks:
+            found.setdefault(finding.ticker, []).append(pd.Timestamp(finding.date))
+    return found
 
 
 def _unexplained(returns: Vector, dates: pd.DatetimeIndex, explained: list[pd.Timestamp]) -> Vector:

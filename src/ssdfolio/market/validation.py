@@ -35,6 +35,8 @@ def validate(market: Market) -> tuple[Finding, ...]:
         findings = list(suites.run("columns", measures.columns(market)))
         if not findings:  # the other measures take the types for granted
             findings += suites.run("days", measures.days(market))
+            if not market.benchmark.empty:
+                findings += suites.run("index", measures.index(market))
             findings += suites.run("tickers", measures.tickers(market))
             for batch in measures.returns(market):
                 findings += suites.run("returns", batch)
@@ -86,14 +88,12 @@ class _Suites:
 def _findings(rule: Rule, failed: pd.DataFrame) -> Iterator[Finding]:
     if rule.column in ("gap_before", "absent_before", "hole_before"):
         failed = failed.assign(date=failed["gap_start"])
-    if rule.table == "days" and not rule.column.startswith("index"):
-        failed = failed.assign(ticker=None)  # the whole row is at fault
     for ticker, rows in failed.groupby("ticker", dropna=False, sort=False):
         sizes = rows[rule.column]
         worst = int(np.argmax(sizes.abs().fillna(0))) if pd.api.types.is_numeric_dtype(sizes) else 0
         facts = rows.iloc[worst].to_dict()
         days: Sequence[Any] = list(rows["date"].dt.date) if "date" in rows else [None]
-        facts |= {"date": days[worst], "percent": percent(facts[rule.column]) if "move" in rule.column else ""}
+        facts |= {"date": days[worst], "percent": percent(facts[rule.column]) if rule.column == "move" else ""}
         message = rule.message.format(**facts)
         if others := [str(day) for day in dict.fromkeys(days) if day != days[worst]]:
             message += f" Likewise on {listed(others, _OTHER_DAYS_NAMED)}."

@@ -58,7 +58,7 @@ def _unit_steps(track: Track) -> NDArray[np.int64]:
                 steps[following] = 0
             steps[move] = 0
     if not steps.max() > 0 > steps.min():
-        steps[[move for move in np.flatnonzero(steps) if not _is_lone_slip(track, move)]] = 0
+        steps[[move for move in np.flatnonzero(steps).tolist() if not _is_lone_slip(track, move)]] = 0
     return steps
 
 

@@ -97,7 +97,7 @@ class _Workshop:
         if prices is not None:
             track.returns[:1] = np.nan
         adjusted = ticker in self.quotes.adjusted
-        for move in np.flatnonzero(track.real):
+        for move in np.flatnonzero(track.real).tolist():
             track.report(
                 "note", "real-move", move, f"the study calls this move of {percent(track.returns[move])} real."
             )

@@ -112,7 +112,8 @@ class Track:
         ratios = self._ratios.copy()
         for move, ratio in (undoing or {}).items():
             ratios[move] /= ratio
-        return self.prices / np.append(np.cumprod(ratios[:0:-1])[::-1], 1.0)
+        levels: Vector = self.prices / np.append(np.cumprod(ratios[:0:-1])[::-1], 1.0)
+        return levels
 
     def report(self, severity: Severity, check: str, move: int, message: str) -> None:
         self.findings.append(Finding(severity, check, message, self.ticker, self.day(move)))
