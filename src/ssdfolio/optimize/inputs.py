@@ -32,10 +32,10 @@ def aligned_returns(
             "Give one series of the index's returns, on the same days."
         )
     index = index.ravel()
-    table: pd.DataFrame = returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(stocks, copy=False)
+    table = returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(stocks, copy=False)
     if table.columns.has_duplicates:
         raise InputError(f"returns has {table.columns[table.columns.duplicated()][0]} twice. Keep one column.")
-    if table is returns and isinstance(benchmark, pd.Series | pd.DataFrame):
+    if isinstance(returns, pd.DataFrame) and isinstance(benchmark, pd.Series | pd.DataFrame):
         _check_days(table.index, benchmark.index)
     _check_values(stocks, table.index, table.columns, "returns")
     _check_values(index[:, None], table.index, None, "benchmark")
