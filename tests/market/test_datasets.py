@@ -122,6 +122,7 @@ def _writer(home, files_to_live=99):
     return subprocess.Popen([sys.executable, "-c", WRITER, home, str(files_to_live)], stdout=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_a_killed_writer_leaves_no_data_set_and_two_at_once_then_make_one(tmp_path):
     with _writer(tmp_path, files_to_live=2) as killed:
         assert killed.wait() == -signal.SIGKILL

@@ -26,7 +26,10 @@ def named(findings, severity):
     return {f"{one.ticker} {one.date}" for one in findings if one.severity == severity}
 
 
-@pytest.mark.parametrize(("name", "days"), [("paper/dow29_prices.csv", 2500), ("scale/sp421_prices.csv.gz", 2713)])
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [("paper/dow29_prices.csv", 2500), pytest.param("scale/sp421_prices.csv.gz", 2713, marks=pytest.mark.slow)],
+)
 def test_no_real_move_is_altered(name, days):
     prices, market = load(name)
     assert len(market.returns) == days

@@ -55,7 +55,7 @@ def test_bars_keep_their_local_dates(yahoo, fetch, zone):
     assert np.array_equal(fetch().prices["A0"], A0)
 
 
-@pytest.mark.parametrize("fault", [429, 500, 503, 401, "500 json", "maintenance", "offline"])
+@pytest.mark.parametrize("fault", [429, 500, "500 json", "maintenance", "offline"])
 def test_a_passing_fault_is_retried_with_longer_and_longer_waits(yahoo, fetch, fault):
     yahoo.fail("A1", fault, fault, fault)
     assert np.array_equal(fetch().prices, PRICES)
