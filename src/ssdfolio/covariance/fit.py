@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 # Part of every stored estimate's key: raise it with any change that moves a fit's numbers.
-METHOD_VERSION: int = 2
+METHOD_VERSION: int = 3
 
 Estimator = Literal["full", "composite"]
 
