@@ -1,13 +1,18 @@
 """What every benchmark shares: the reference data, a fair clock, and the row that it reports."""
 
 import os
+import re
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from threadpoolctl import threadpool_limits
 
 DATA = Path(os.environ.get("SSDFOLIO_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -42,3 +47,36 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
             work()
             times.append(time.perf_counter() - began)
     return min(times)
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float  # the peak of resident memory
+    output: str
+
+
+def in_process(*command: object, **variables: str) -> Usage:
+    """Run a command to its end."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        began, megabytes = time.perf_counter(), 0.0
+        process = subprocess.Popen(list(map(str, command)), env={**os.environ, **variables}, stdout=out, stderr=err)
+        while process.poll() is None:  # getrusage would count this process's own peak, which a child inherits
+            megabytes = max(megabytes, peak_memory(process.pid))
+            time.sleep(0.02)
+        elapsed = time.perf_counter() - began
+        for file in (out, err):
+            file.seek(0)
+        if process.returncode:
+            raise RuntimeError(f"{command} failed:\n{err.read()}")
+        return Usage(elapsed, megabytes, out.read())
+
+
+def peak_memory(pid: int) -> float:
+    """In megabytes. Where the system keeps no peak, the memory in use now."""
+    with suppress(OSError, psutil.Error):
+        status = Path(f"/proc/{pid}/status")
+        if status.exists() and (peak := re.search(r"VmHWM:\s+(\d+)", status.read_text())):
+            return int(peak[1]) * 1024 / 1e6
+        return float(psutil.Process(pid).memory_info().rss / 1e6)
+    return 0.0

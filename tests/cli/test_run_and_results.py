@@ -26,7 +26,7 @@ READERS = {
         (["absent.toml"], "No such file"),
         (["prices.csv", "--benchmark", "SPX"], "IDX"),
         (["prices.csv", "--benchmark", "IDX"], "Too little history"),
-        (["small.toml", "--max-weight", 0.1], "0.167"),
+        (["small.toml", "--max-weight", 0.1], "0.17 or more"),
         (["small.toml", "--strategy", "best"], "'ssd'"),
         (["small.toml", "--start", "March"], "YYYY-MM"),
         (["small.toml", "prices.csv"], "one study file"),

@@ -7,6 +7,7 @@ from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 import ssdfolio
 from tests.processes import until
 from tests.reference import reference
+from tests.yahoo_stub import stub_yahoo
 
 MONTHS, STRATEGIES = 8, 7
 TWO = {"strategies": ["ssd", "dcc-min-variance"]}
@@ -151,6 +152,24 @@ def test_groups_rates_and_membership_are_read_from_their_files(cli, small):
     )
     daily = cli.table("small", "daily")
     assert daily.groupby(daily["date"].dt.year)["risk_free"].mean().tolist() == pytest.approx([0.0001, 0.0002])
+
+
+def test_a_yahoo_study_runs_through_a_rate_limit_a_server_error_and_a_delisting(cli, small):
+    small.path.write_text('tickers = ["A0", "A1", "A2", "A3"]\nbenchmark = "IDX"\nwindows = 120\nstrategies = "ssd"')
+    with stub_yahoo(small.prices) as yahoo:
+        yahoo.fail("A0", 429)
+        yahoo.fail("IDX", 500)
+        yahoo.delist("A3")
+        said = cli("run", small)
+        yahoo.serve("A1", small.prices["A1"] * 0.99)  # as after a dividend
+        cli("run", small)
+
+    assert len(yahoo.waits) == 2
+    assert "Warning: A3" in said.err
+    returns = np.log(small.prices).diff()
+    expected = ssdfolio.backtest(returns[["A0", "A1", "A2"]], returns["IDX"], [120], ["ssd"])
+    assert_frame_equal(cli.table("small", "summary"), expected.summary)
+    assert cli.table("small", "runs")["computed"].tolist() == [MONTHS, 0]
 
 
 def test_the_faulty_dax_prices_are_mended_and_backtested(cli):

@@ -42,7 +42,7 @@ def test_a_study_saved_by_any_editor_reads_the_same(tmp_path, encoding):
 def test_a_bad_key_is_named_with_its_remedy(tmp_path, line, words):
     (tmp_path / "s.toml").write_text(f'data = "p.csv"\n{line}')
 
-    with pytest.raises(InputError, match="s.toml") as refusal:
+    with pytest.raises(InputError, match=r"s\.toml") as refusal:
         load_study(tmp_path / "s.toml")
     assert words in str(refusal.value)
 

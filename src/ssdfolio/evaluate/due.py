@@ -10,12 +10,11 @@ from ssdfolio.market.universe import LONGEST_BRIDGED_GAP
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.study import Study
 
-WEEKDAYS = "24/5"  # the calendar of data that fits no exchange
 LATEST_FIRST_DAY = 10  # Shanghai's October holiday has delayed the first session to the 9th
 
 
 def exchange_of(market: Market) -> str:
-    return market.exchange or WEEKDAYS
+    return market.exchange or calendars.WEEKDAYS
 
 
 def due_month(exchange: str, now: dt.datetime) -> str:
