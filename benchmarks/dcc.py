@@ -84,7 +84,7 @@ def _full(windows: list[pd.DataFrame]) -> Comparison:
     means = times.mean()
     faster = means[list(PEERS)].idxmin()
     work = f"DCC fit, full likelihood, {_size(windows[0])}"
-    return Comparison(work, f"{faster}, the faster of two", means["ours"], means[faster], must=4)
+    return Comparison(work, f"{faster}, the faster of two", float(means["ours"]), float(means[faster]), must=4)
 
 
 def _composite(returns: pd.DataFrame) -> Comparison:

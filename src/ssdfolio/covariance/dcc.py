@@ -102,7 +102,7 @@ def _fit_dynamics(z: Matrix, tickers: Sequence[object], estimator: Estimator) ->
     distinct = twins == np.arange(len(z))
     copies = tuple(
         f"{tickers[copy]}: it moves exactly as {tickers[twins[copy]]} does, so a and b were fitted without it."
-        for copy in np.flatnonzero(~distinct)
+        for copy in np.flatnonzero(~distinct).tolist()
     )
     distinct_sample = sample[np.ix_(distinct, distinct)]
     fallbacks = []

@@ -37,7 +37,7 @@ def fit_garch(series: Matrix, tickers: Sequence[object]) -> Margins:
     garch_search(series, backcasts, STARTS, BOX, found)
     parameters, converged = found[:, :3].copy(), found[:, 3] < TOLERANCE
     notes = []
-    for stock in np.flatnonzero(~converged):
+    for stock in np.flatnonzero(~converged).tolist():
         second = _fit_by_arch(series[stock])
         parameters[stock] = CONSTANT_VARIANCE if second is None else second
         outcome = "nor did arch, so its variance is held constant" if second is None else "so arch fitted it"
@@ -67,6 +67,6 @@ def _fit_by_arch(x: Vector) -> Vector | None:
     """arch's (omega, alpha, beta), if its optimiser converges."""
     from arch import arch_model
 
-    result = arch_model(x, mean="Zero", rescale=False).fit(disp="off", show_warning=False)
+    result = arch_model(x, mean="zero", rescale=False).fit(disp="off", show_warning=False)
     converged = result.convergence_flag == 0 and np.isfinite(result.loglikelihood)
     return np.asarray(result.params) if converged else None

@@ -57,7 +57,7 @@ def highest_peak(cost: Cost, *, wide: bool) -> Peak:
 
 def _grid_a(multiple: float | Vector) -> Vector:
     """A multiple of GRID_A, held clear of a + b = 1."""
-    return np.minimum(multiple * GRID_A, 0.95 * (1 - GRID_B))
+    return np.asarray(np.minimum(multiple * GRID_A, 0.95 * (1 - GRID_B)))
 
 
 def _row(cost: Cost, a: Vector) -> Vector:
