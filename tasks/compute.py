@@ -6,12 +6,11 @@ These tasks take and return values, and touch no file. Only the flow's own threa
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from prefect import task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
-from prefect.utilities.annotations import quote
 
 from ssdfolio.evaluate.decisions import Decision
 from ssdfolio.evaluate.estimates import Forecast, estimate_key, forecast
@@ -29,6 +28,14 @@ from ssdfolio.tasks.step import UNCACHED, log, step
 SAVE_EVERY = 1.0  # seconds: what a crash can cost, against a transaction for every task
 
 Done = Forecast | dict[Slot, Decision]
+T = TypeVar("T")
+
+
+class Sealed(Generic[T]):
+    """An argument that neither Prefect nor Dask searches for futures. Dask would turn `quote` into a bare tuple."""
+
+    def __init__(self, content: T) -> None:
+        self.content = content
 
 
 @dataclass(frozen=True)
@@ -51,13 +58,13 @@ def plan_work(layout: Layout, scope: Scope, kept: Mapping[Slot, Decision]) -> Pl
 
 
 @task(**UNCACHED)
-def estimate_dcc(rebalance: Rebalance) -> Forecast:
-    return forecast(rebalance)
+def estimate_dcc(rebalance: Sealed[Rebalance]) -> Forecast:
+    return forecast(rebalance.content)
 
 
 @task(**UNCACHED)
-def optimise(job: Job, forecasts: Sequence[Forecast]) -> dict[Slot, Decision]:
-    return job.run(forecasts)
+def optimise(job: Sealed[Job], forecasts: Sequence[Forecast]) -> dict[Slot, Decision]:
+    return job.content.run(forecasts)
 
 
 def compute(plan: Plan, scope: Scope, run: Run) -> Work:
@@ -86,15 +93,15 @@ def _stored_forecasts(store: Store, plan: Plan, scope: Scope) -> dict[str, Forec
 
 def _submit(plan: Plan, runner: TaskRunner[Any], stored: Mapping[str, Forecast]) -> list[PrefectFuture[Done]]:
     """A job is queued after its forecasts, so a thread never waits on one that cannot start."""
-    futures = []
-    forecasts: dict[str, Any] = {digest: quote(known) for digest, known in stored.items()}
+    futures: list[PrefectFuture[Done]] = []
+    forecasts: dict[str, Forecast | PrefectFuture[Done]] = dict(stored)
     for job in plan.jobs:
         for month in job.to_forecast:
             if month.digest not in forecasts:
                 named = estimate_dcc.with_options(task_run_name=f"dcc {month.window}d {month.month}")
-                forecasts[month.digest] = runner.submit(named, {"rebalance": quote(month)})
-                futures.append(forecasts[month.digest])
-        parameters = {"job": quote(job), "forecasts": [forecasts[month.digest] for month in job.to_forecast]}
+                futures.append(runner.submit(named, {"rebalance": Sealed(month)}))
+                forecasts[month.digest] = futures[-1]
+        parameters = {"job": Sealed(job), "forecasts": [forecasts[month.digest] for month in job.to_forecast]}
         futures.append(runner.submit(optimise.with_options(task_run_name=str(job)), parameters))
     return futures
 

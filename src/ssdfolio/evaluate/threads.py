@@ -11,7 +11,8 @@ from ssdfolio.evaluate.plan import Plan
 
 def load_libraries(*, fits: bool) -> None:
     """Import on one thread what jobs import lazily: two threads that import SciPy at once can see it half loaded."""
-    import_module("cvxpy")
+    for name in ("cvxpy", "sklearn.covariance", "ssdfolio.optimize.scout"):
+        import_module(name)
     if fits:
         import_module("ssdfolio.covariance.dcc")
 
