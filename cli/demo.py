@@ -9,6 +9,10 @@ STUDY = {
     "name": "demo",
     "benchmark": "SP500",
     "exchange": "XNYS",
+    "real_moves": [  # earnings news, the banking crisis and the oil crash: large, but no faults
+        *("AMD 2005-01-11", "AMD 2016-04-22", "BBY 2014-01-16", "RRC 2020-03-13"),
+        *("BAC 2008-10-07", "BAC 2009-01-20", "BAC 2009-04-09"),
+    ],
     "caveat": "For illustration only: these stocks are survivors, chosen with hindsight, which flatters the results.",
 }
 

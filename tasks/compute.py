@@ -92,17 +92,16 @@ def _stored_forecasts(store: Store, plan: Plan, scope: Scope) -> dict[str, Forec
 
 
 def _submit(plan: Plan, runner: TaskRunner[Any], stored: Mapping[str, Forecast]) -> list[PrefectFuture[Done]]:
-    """A job is queued after its forecasts, so a thread never waits on one that cannot start."""
     futures: list[PrefectFuture[Done]] = []
     forecasts: dict[str, Forecast | PrefectFuture[Done]] = dict(stored)
-    for job in plan.jobs:
-        for month in job.to_forecast:
-            if month.digest not in forecasts:
-                named = estimate_dcc.with_options(task_run_name=f"dcc {month.window}d {month.month}")
-                futures.append(runner.submit(named, {"rebalance": Sealed(month)}))
-                forecasts[month.digest] = futures[-1]
-        parameters = {"job": Sealed(job), "forecasts": [forecasts[month.digest] for month in job.to_forecast]}
-        futures.append(runner.submit(optimise.with_options(task_run_name=str(job)), parameters))
+    for work in plan.queue(known=stored):
+        if isinstance(work, Job):
+            parameters = {"job": Sealed(work), "forecasts": [forecasts[month.digest] for month in work.to_forecast]}
+            futures.append(runner.submit(optimise.with_options(task_run_name=str(work)), parameters))
+        else:
+            named = estimate_dcc.with_options(task_run_name=f"dcc {work.window}d {work.month}")
+            futures.append(runner.submit(named, {"rebalance": Sealed(work)}))
+            forecasts[work.digest] = futures[-1]
     return futures
 
 

@@ -109,6 +109,7 @@ def _start(folder: Path, address: Address | None) -> tuple[OwnServer, subprocess
             "PREFECT_UI_API_URL": "/api",
             "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
             "PREFECT_UI_ENABLED": str(address is not None),
+            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,
             "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         }

@@ -73,11 +73,11 @@ def execute(plan: Plan, threads: int) -> tuple[dict[Slot, Decision], dict[str, E
     with ready_for_threads(plan):
         try:
             jobs = []
-            for job in plan.jobs:  # a job is queued after its forecasts, so it never waits on one that cannot start
-                for month in job.to_forecast:
-                    if month.digest not in forecasts:
-                        forecasts[month.digest] = pool.submit(forecast, month)
-                jobs.append(pool.submit(run, job))
+            for work in plan.queue():
+                if isinstance(work, Job):
+                    jobs.append(pool.submit(run, work))
+                else:
+                    forecasts[work.digest] = pool.submit(forecast, work)
             decisions = {slot: decision for done in jobs for slot, decision in done.result().items()}
         finally:
             pool.shutdown(cancel_futures=True)

@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,9 +57,13 @@ class Decider:
         """Whether each month depends on the one before, which only a turnover limit brings about."""
         return self.strategy.constrained and self.method.max_turnover is not None
 
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        return self.method.model_dump(include={"scenarios", *self.strategy.settings})
+
     def key(self, rebalance: Rebalance, previous: Weights | None) -> str:
         # The index and the kind of scenario are in every key, because every decision carries a certificate.
-        settings = self.method.model_dump(include={"scenarios", *self.strategy.settings})
+        settings = self._settings
         return key_of(
             self.name,
             self.strategy.version,

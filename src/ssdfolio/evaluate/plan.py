@@ -67,6 +67,20 @@ class Plan:
         """Each month and window that some job needs a forecast for, once."""
         return list({rebalance.digest: rebalance for job in self.jobs for rebalance in job.to_forecast}.values())
 
+    def queue(self, known: Collection[str] = ()) -> list[Rebalance | Job]:
+        """The forecasts whose digests are not `known`, and the jobs, in the order to start them.
+
+        A job comes after its forecasts, so a thread never waits on one that cannot start. Fits release the GIL and
+        solves mostly hold it, so the jobs are spread evenly among the fits, and two seldom run at once.
+        """
+        fits = [rebalance for rebalance in self.to_forecast if rebalance.digest not in known]
+        place = {rebalance.digest: number for number, rebalance in enumerate(fits)}
+        placed: list[tuple[float, Rebalance | Job]] = list(enumerate(fits))
+        for number, job in enumerate(self.jobs):
+            ready = max((place.get(rebalance.digest, -1) + 1 for rebalance in job.to_forecast), default=0)
+            placed.append((max(ready, number * len(fits) / len(self.jobs)), job))
+        return [work for _, work in sorted(placed, key=lambda pair: pair[0])]
+
 
 def check_mandates(rebalances: Mapping[int, Sequence[Rebalance]], deciders: Sequence[Decider]) -> None:
     """Raise InputError for the first month whose mandate cannot be met, before any work is done."""
@@ -98,8 +112,7 @@ def make_plan(
             else:
                 missing.append(rebalance)
         jobs.extend(_jobs(decider, missing, previous))
-    # Year by year, with the DCC strategies last: their fits, which release the GIL, overlap the other solves.
-    jobs.sort(key=lambda job: (job.rebalances[-1].date.year, job.decider.strategy.needs_dcc))
+    jobs.sort(key=lambda job: (job.decider.strategy.needs_dcc, job.rebalances[-1].date.year))
     return Plan(rebalances, deciders, reused, jobs)
 
 

@@ -48,7 +48,7 @@ class Rebalance:
     _all_returns: Matrix  # a view, so that a long schedule does not hold a copy of every window
     _columns: NDArray[np.intp]
 
-    @property
+    @cached_property
     def month(self) -> str:
         return f"{self.date:%Y-%m}"
 

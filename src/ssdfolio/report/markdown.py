@@ -13,6 +13,7 @@ from ssdfolio.schemas.findings import Finding, count_by_severity, gravest_first
 from ssdfolio.schemas.study import Study
 
 MOST_ROWS = 200  # the UI grows slow on long tables; `ssdfolio results` has every row
+MOST_COLUMNS = 7
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&~$@]|:(?=//)|(?<=www)\.")  # the last three would make links
 
 
@@ -33,7 +34,8 @@ def findings(found: Sequence[Finding]) -> str:
 
 def performance(results: Results, study: Study) -> str:
     notes = [escaped(note) for note in (grids.performance_key(study), study.caveat) if note]
-    return "\n\n".join([*map(_table, grids.performance(results)), *notes])
+    parts = (part for grid in grids.performance(results) for part in _halved(grid))
+    return "\n\n".join([*map(_table, parts), *notes])
 
 
 def latest_weights(results: Results) -> str:
@@ -53,6 +55,18 @@ def growth(results: Results) -> str:
         for window in results.daily["window"].unique()
     ]
     return "\n\n".join(pictures) or "No day has been held yet."
+
+
+def _halved(grid: Grid) -> list[Grid]:
+    """The UI lets a wide table run under its side panel."""
+    if (size := len(grid.header)) <= MOST_COLUMNS:
+        return [grid]
+
+    def part(title: str, columns: slice) -> Grid:
+        header, *rows = ([row[0], *row[columns]] for row in (grid.header, *grid.rows, *grid.totals))
+        return Grid(title, header, rows[: len(grid.rows)], tuple(rows[len(grid.rows) :]))
+
+    return [part(grid.title, slice(1, size // 2 + 1)), part(f"{grid.title}, continued", slice(size // 2 + 1, None))]
 
 
 def _table(grid: Grid) -> str:
