@@ -48,6 +48,7 @@ def _options(
 
 def main() -> None:
     environment.turn_telemetry_off()
+    environment.collect_garbage_rarely()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # the tasks' threads fill the cores
         os.environ.setdefault(variable, "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,6 +1,7 @@
 """`ssdfolio run`"""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,6 +64,13 @@ def run(
 
 
 def run_study(reference: str, changes: dict[str, Any]) -> None:
+    from ssdfolio.cli.ahead import validating_ahead
+
+    with validating_ahead(reference, changes) as wait_for_validation:
+        _run_flow(reference, changes, wait_for_validation)
+
+
+def _run_flow(reference: str, changes: dict[str, Any], wait_for_validation: Callable[[], None]) -> None:
     from ssdfolio.cli.outcome import print_performance
     from ssdfolio.cli.preflight import preflight
     from ssdfolio.cli.session import prefect_session
@@ -73,6 +81,7 @@ def run_study(reference: str, changes: dict[str, Any]) -> None:
     with prefect_session(check=lambda: preflight(study, Scope())):
         from ssdfolio.flows.run import run as run_flow
 
+        wait_for_validation()
         print_performance(run_flow(reference, changes))
 
 

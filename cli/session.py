@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -18,13 +18,30 @@ from ssdfolio.schemas.errors import OperationalError
 
 LONGEST_START = 300  # seconds; a first start takes about 25 on an idle machine
 LONGEST_FLUSH = 60
-# What most runs will import anyway, loaded for as long as the server is starting.
-WORTH_LOADING = ("ssdfolio.flows.steps", "cvxpy", "skfolio", "ssdfolio.covariance.dcc", "great_expectations")
+WORTH_LOADING = (
+    "ssdfolio.flows.steps",
+    "cvxpy",
+    "skfolio",
+    "ssdfolio.covariance.dcc",
+    "ssdfolio.optimize.scout",
+    "arch",
+)
 RUN_LOGGERS = ("prefect.flow_runs.ssdfolio", "prefect.task_runs.ssdfolio")
 
 
 def server_folder() -> Path:
     return environment.home() / "prefect"
+
+
+def server_is_up() -> bool:
+    return bool(os.environ.get("PREFECT_API_URL") or running_server(server_folder()))
+
+
+def load_while(waiting: Callable[[], bool], also: Sequence[str] = ()) -> None:
+    """Wait, and spend the time importing what most runs will need anyway."""
+    names = iter((*WORTH_LOADING, *also))
+    while waiting():
+        import_module(name) if (name := next(names, None)) else time.sleep(0.02)
 
 
 @contextmanager
@@ -37,7 +54,6 @@ def prefect_session(check: Callable[[], object] | None = None, address: Address 
     began = dt.datetime.now(dt.UTC)
     os.environ["SSDFOLIO_HOME"] = str(environment.home())
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    os.environ.setdefault("PREFECT_API_ENABLE_HTTP2", "false")
     with ExitStack() as stack:
         if api := os.environ.get("PREFECT_API_URL"):
             _check_given(api)
@@ -70,15 +86,20 @@ def _on_own_server(address: Address | None) -> Iterator[tuple[str, bool]]:
                 "Starting a Prefect server."
                 + " The first start takes half a minute." * (not (folder / "prefect.db").exists())
             )
-        loading, deadline = iter(WORTH_LOADING), time.monotonic() + LONGEST_START
-        while not _answers(api):
-            if time.monotonic() > deadline or not running_server(folder):
-                raise OperationalError(
-                    f"The Prefect server did not start: see {folder / 'server.log'}. Check that the disk has space. "
-                    f"If its database is damaged, remove {folder}: it has the UI's history and blocks, but no results."
-                )
-            import_module(name) if (name := next(loading, None)) else time.sleep(0.05)
+        deadline = time.monotonic() + LONGEST_START
+        load_while(lambda: _is_starting(api, deadline), also=["great_expectations"])
         yield api, server.new
+
+
+def _is_starting(api: str, deadline: float) -> bool:
+    if _answers(api):
+        return False
+    if not running_server(folder := server_folder()) or time.monotonic() > deadline:
+        raise OperationalError(
+            f"The Prefect server did not start: see {folder / 'server.log'}. Check that the disk has space. "
+            f"If its database is damaged, remove {folder}: it has the UI's history and blocks, but no results."
+        )
+    return True
 
 
 def _answers(api: str) -> bool:

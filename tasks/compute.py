@@ -1,4 +1,4 @@
-"""The parallel part of a run: a DCC task for each month and window, and a task for each year of each strategy.
+"""The parallel part of a run: a DCC task for each month and window, and tasks for each strategy.
 
 These tasks take and return values, and touch no file. Only the flow's own thread writes to the store.
 """
@@ -57,12 +57,12 @@ def plan_work(layout: Layout, scope: Scope, kept: Mapping[Slot, Decision]) -> Pl
     return plan
 
 
-@task(**UNCACHED)
+@task(task_run_name="dcc {rebalance.content.window}d {rebalance.content.month}", **UNCACHED)
 def estimate_dcc(rebalance: Sealed[Rebalance]) -> Forecast:
     return forecast(rebalance.content)
 
 
-@task(**UNCACHED)
+@task(task_run_name="{job.content}", **UNCACHED)
 def optimise(job: Sealed[Job], forecasts: Sequence[Forecast]) -> dict[Slot, Decision]:
     return job.content.run(forecasts)
 
@@ -97,10 +97,9 @@ def _submit(plan: Plan, runner: TaskRunner[Any], stored: Mapping[str, Forecast])
     for work in plan.queue(known=stored):
         if isinstance(work, Job):
             parameters = {"job": Sealed(work), "forecasts": [forecasts[month.digest] for month in work.to_forecast]}
-            futures.append(runner.submit(optimise.with_options(task_run_name=str(work)), parameters))
+            futures.append(runner.submit(optimise, parameters))
         else:
-            named = estimate_dcc.with_options(task_run_name=f"dcc {work.window}d {work.month}")
-            futures.append(runner.submit(named, {"rebalance": Sealed(work)}))
+            futures.append(runner.submit(estimate_dcc, {"rebalance": Sealed(work)}))
             forecasts[work.digest] = futures[-1]
     return futures
 

@@ -6,7 +6,7 @@ from prefect import Task
 from prefect.client.schemas.objects import State, TaskRun
 
 from ssdfolio import environment
-from ssdfolio.market import datasets, validation
+from ssdfolio.market import datasets
 from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
 from ssdfolio.market.prepare import prepare
@@ -17,8 +17,8 @@ from ssdfolio.schemas.findings import Finding, count_by_severity
 from ssdfolio.schemas.study import Study
 from ssdfolio.schemas.tables import findings_table
 from ssdfolio.store.connection import open_store
-from ssdfolio.store.reuse import find_validation, save_validation
 from ssdfolio.store.runs import Run, publish
+from ssdfolio.store.validations import validated
 from ssdfolio.tasks.artifacts import show
 from ssdfolio.tasks.step import log, step
 
@@ -54,13 +54,9 @@ def write_data_set(market: Market) -> str:
 @step("validate")
 def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
     """All findings, those of the repairs too. An error is stored as a rejected run, and stops the flow."""
+    log().info(f"Validating data set {run.data_version}.")
     with open_store() as store:
-        checked = find_validation(store, run.data_version, validation.SUITE_VERSION)
-        if checked is None:
-            log().info(f"Validating data set {run.data_version}.")
-            checked = validation.validate(market)
-            save_validation(store, run.data_version, validation.SUITE_VERSION, checked)
-        findings = (*market.findings, *checked)
+        findings = (*market.findings, *validated(store, market, run.data_version))
         show(run, "findings", markdown.findings(findings))
         if errors := [finding for finding in findings if finding.severity == "error"]:
             publish(store, replace(run, status="rejected"), {"findings": findings_table(findings)})

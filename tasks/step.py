@@ -16,6 +16,9 @@ R = TypeVar("R")
 # The store reuses work by key. Prefect's own cache hashes equal frames differently, and needs a shared disk.
 UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 
+# Hundreds of these would bury the run's own lines in the UI, which shows each task's state anyway.
+logging.getLogger("prefect.task_runs").addFilter(lambda record: record.msg != "Finished in state Completed()")
+
 
 def step(run_name: str, **options: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Make a function a Prefect task whose arguments are quoted, since Prefect would search each for futures."""

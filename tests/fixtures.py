@@ -7,6 +7,7 @@ import signal
 import sys
 import uuid
 from dataclasses import dataclass
+from importlib import import_module
 
 import pandas as pd
 import pytest
@@ -63,6 +64,7 @@ def prefect(shared_server, home, monkeypatch):
     from prefect import get_client
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
+    import_module("great_expectations")  # once here, and not in a new process for each run
     monkeypatch.setenv("PREFECT_API_URL", f"{shared_server.url}/api")
     with temporary_settings({PREFECT_API_URL: f"{shared_server.url}/api"}), get_client(sync_client=True) as client:
         yield client

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import uvicorn
 
+from ssdfolio import environment
 from ssdfolio.cli.server import locks
 from ssdfolio.cli.server.origins import OwnOriginOnly, is_loopback
 
@@ -65,6 +66,7 @@ def _stop_when_unused(server: Server) -> None:
 
 
 def main(descriptor: int) -> None:
+    environment.collect_garbage_rarely()
     listener = socket.socket(fileno=descriptor)
 
     def app() -> OwnOriginOnly:

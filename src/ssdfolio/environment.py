@@ -1,5 +1,7 @@
 """Settings that belong to the machine rather than to a study."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -32,6 +34,12 @@ def threads() -> int:
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f'SSDFOLIO_THREADS is "{text}". Set it to a whole number of 1 or more, or unset it.')
     return int(text)
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of our own. Our libraries make millions of lasting objects, which Python would scan over and over."""
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)  # and again on the way out, for over a second
 
 
 def turn_telemetry_off() -> None:

@@ -41,9 +41,7 @@ def test_a_run_shows_named_tasks_and_its_artifacts(cli, small, prefect):
     steps = {"ingest prices", "adjust splits and repair", "write log returns", "validate", "plan", "account"}
     steps |= {"store results", "show results", "write report"}
     steps |= {f"dcc 120d {month}" for month in pd.period_range("2018-07", "2019-02", freq="M")}
-    steps |= {
-        f"{name} 120d {months}" for name in TWO["strategies"] for months in ("2018-07 to 2018-12", "2019-01 to 2019-02")
-    }
+    steps |= {f"{name} 120d 2018-07 to 2019-02" for name in TWO["strategies"]}
 
     def completed():
         tasks = prefect.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [uid]}))

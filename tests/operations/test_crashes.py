@@ -24,7 +24,8 @@ MAIN = "from ssdfolio.cli.main import main; main()"
 
 
 @pytest.fixture(autouse=True)
-def _study(prefect, small):
+def _study(prefect, small, monkeypatch):
+    monkeypatch.setenv("SSDFOLIO_THREADS", "1")  # so that one process makes every write, and can be killed at each
     small.write(strategies=["ssd", "dcc-min-variance"])
 
 
@@ -129,7 +130,7 @@ def test_two_runs_at_once_with_a_reader_open_do_no_harm(cli, small, home, tmp_pa
         seen = notebook.execute("SELECT count(*) FROM daily").fetchall()
         with (
             background(tmp_path / "first.log", "ssdfolio", "run", small) as first,
-            background(tmp_path / "second.log", "ssdfolio", "run", small) as second,
+            background(tmp_path / "second.log", "ssdfolio", "run", small, SSDFOLIO_THREADS=2) as second,
         ):
             assert (first.process.wait(), second.process.wait()) == (0, 0), first.output + second.output
         assert notebook.execute("SELECT count(*) FROM daily").fetchall() == seen

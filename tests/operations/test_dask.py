@@ -32,7 +32,7 @@ def test_dask_gives_the_results_of_threads_also_when_a_worker_is_killed(cli, sma
     from distributed import Client
 
     address, workers = cluster
-    small.write_prices(simulated_prices(days=700))
+    small.write_prices(simulated_prices(days=800))
     cli("run", small)
     variables = {"SSDFOLIO_HOME": tmp_path / "on-dask", "SSDFOLIO_DASK_SCHEDULER": address}
 

@@ -12,6 +12,8 @@ from ssdfolio.evaluate.decisions import Decider, Decision, Weights
 from ssdfolio.evaluate.estimates import Forecast
 from ssdfolio.evaluate.schedule import Rebalance
 
+JOB_MONTHS = 24  # a solve takes 2 ms, and a Prefect task about 20 with the server's share
+
 
 class Slot(NamedTuple):
     """A place for one decision in a study."""
@@ -26,7 +28,7 @@ Reuse = Callable[[Slot, str], Decision | None]  # from a slot and the key of its
 
 @dataclass(frozen=True)
 class Job:
-    """Months of one strategy and window: a year of them, so that the work outweighs a task's overhead."""
+    """Consecutive months of one strategy and window."""
 
     decider: Decider
     rebalances: tuple[Rebalance, ...]
@@ -112,15 +114,14 @@ def make_plan(
             else:
                 missing.append(rebalance)
         jobs.extend(_jobs(decider, missing, previous))
-    jobs.sort(key=lambda job: (job.decider.strategy.needs_dcc, job.rebalances[-1].date.year))
+    jobs.sort(key=lambda job: (job.decider.strategy.needs_dcc, job.rebalances[-1].date))
     return Plan(rebalances, deciders, reused, jobs)
 
 
 def _jobs(decider: Decider, missing: Sequence[Rebalance], previous: Weights | None) -> Iterable[Job]:
     if decider.chained:
         return [Job(decider, tuple(missing), previous)] if missing else []
-    years = itertools.groupby(missing, key=lambda rebalance: rebalance.date.year)
-    return [Job(decider, tuple(months)) for _, months in years]
+    return [Job(decider, tuple(missing[at : at + JOB_MONTHS])) for at in range(0, len(missing), JOB_MONTHS)]
 
 
 def marked_stale(plan: Plan, decisions: Mapping[Slot, Decision], kept: Collection[Slot]) -> dict[Slot, Decision]:

@@ -132,7 +132,11 @@ def _calendar(exchange: str) -> _Calendar:
         return _Calendar(pd.DatetimeIndex([]), _LAST, _FIRST, "UTC", dt.time(0))
     import exchange_calendars
 
-    kind = type(exchange_calendars.get_calendar(checked(exchange)))
-    first, last = max(kind.bound_min() or _FIRST, _FIRST), min(kind.bound_max() or _LAST, _LAST)
-    calendar = kind(start=first, end=last)
+    code, first, last = checked(exchange), _FIRST, _LAST
+    try:
+        calendar = exchange_calendars.get_calendar(code, first, last)
+    except ValueError:  # it records fewer years
+        kind = type(exchange_calendars.get_calendar(code))
+        first, last = max(kind.bound_min() or first, first), min(kind.bound_max() or last, last)
+        calendar = kind(start=first, end=last)
     return _Calendar(calendar.sessions.as_unit("us"), first, last, str(calendar.tz), calendar.open_times[-1][1])

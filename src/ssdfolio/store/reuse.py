@@ -1,55 +1,38 @@
-"""Work that is kept by key as soon as it is done: validations, forecasts and portfolios. Rows are only ever added."""
+"""Work that is kept by key as soon as it is done: forecasts and portfolios. Rows are only ever added."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import TypeAdapter
 
+from ssdfolio.arrays import Matrix
 from ssdfolio.evaluate.decisions import Decision
 from ssdfolio.evaluate.estimates import Estimate, Forecast
 from ssdfolio.evaluate.plan import Slot
 from ssdfolio.schemas import database as db
-from ssdfolio.schemas.findings import Finding
 from ssdfolio.store.connection import NoStoreError, Store, open_store
 from ssdfolio.store.runs import Provenance, Run, current_run
 
-_FINDINGS = TypeAdapter(tuple[Finding, ...])
 _DECISION = [db.portfolios.c[field.name] for field in fields(Decision) if field.name != "stale"]
 _ESTIMATE = [db.forecasts.c[field.name] for field in fields(Estimate)]
 
 
-def find_validation(store: Store, data_version: str, suite_version: int) -> tuple[Finding, ...] | None:
-    query = sa.select(db.validations.c.findings).filter_by(data_version=data_version, suite_version=suite_version)
-    with store.reading() as connection:
-        found = connection.scalar(query)
-    return None if found is None else _FINDINGS.validate_python(found)
-
-
-def save_validation(store: Store, data_version: str, suite_version: int, findings: Sequence[Finding]) -> None:
-    key = {"data_version": data_version, "suite_version": suite_version}
-    with store.writing() as connection:
-        if not connection.execute(db.validations.select().filter_by(**key)).first():
-            connection.execute(
-                db.validations.insert(), {**key, "findings": _FINDINGS.dump_python(tuple(findings), mode="json")}
-            )
-
-
 def find_decision(connection: sa.Connection, key: str) -> Decision | None:
-    row = _latest(connection, db.portfolios, _DECISION, key)
+    row = _latest(connection, _DECISION, [key]).get(key)
     return Decision(**row) if row else None
 
 
 def find_estimate(connection: sa.Connection, key: str) -> Estimate | None:
-    row = _latest(connection, db.forecasts, _ESTIMATE, key)
+    row = _latest(connection, _ESTIMATE, [key]).get(key)
     return Estimate(**row) if row else None
 
 
 def find_forecast(connection: sa.Connection, key: str) -> Forecast | None:
-    if not (row := _latest(connection, db.forecasts, [*_ESTIMATE, db.forecasts.c.covariance], key)):
+    if not (row := _latest(connection, [*_ESTIMATE, db.forecasts.c.covariance], [key]).get(key)):
         return None
     triangle = np.frombuffer(row.pop("covariance"), "<f8")
     stocks = math.isqrt(2 * len(triangle))
@@ -69,20 +52,29 @@ def save_work(
 
     What another run stored under the same key meanwhile is not stored twice, unless its month is among `forced`.
     """
-    saved = {}
     with store.writing() as connection:
-        for forecast in forecasts:
-            if forced or not find_estimate(connection, forecast.estimate.key):
-                triangle = forecast.covariance[np.tril_indices(len(forecast.covariance))].astype("<f8").tobytes()
-                _add(connection, db.forecasts, {**asdict(forecast.estimate), "covariance": triangle}, made_by)
-        for slot, decision in decisions.items():
-            twin = None if slot.month in forced else find_decision(connection, decision.key)
-            if twin and twin.weights == decision.weights:
-                saved[slot] = twin
-            else:
-                row = {column.name: getattr(decision, column.name) for column in _DECISION if column.name != "id"}
-                saved[slot] = replace(decision, id=_add(connection, db.portfolios, row, made_by))
-    return saved
+        fitted = {} if forced else _latest(connection, _ESTIMATE, [forecast.estimate.key for forecast in forecasts])
+        rows = [
+            {**vars(forecast.estimate), "covariance": _triangle(forecast.covariance)}
+            for forecast in forecasts
+            if forecast.estimate.key not in fitted
+        ]
+        _add(connection, db.forecasts, rows, made_by)
+
+        keys = [decision.key for decision in decisions.values()]
+        twins = _latest(connection, _DECISION, keys)
+        new = {
+            slot: decision
+            for slot, decision in decisions.items()
+            if slot.month in forced or twins.get(decision.key, {}).get("weights") != decision.weights
+        }
+        rows = [
+            {column.name: getattr(made, column.name) for column in _DECISION if column.name != "id"}
+            for made in new.values()
+        ]
+        _add(connection, db.portfolios, rows, made_by)
+        stored = _latest(connection, _DECISION, keys)  # no other writer can have come between
+    return {slot: Decision(**stored[decision.key]) for slot, decision in decisions.items()}
 
 
 def decisions_so_far(study: str) -> tuple[dict[Slot, Decision], dict[Slot, Decision]]:
@@ -113,13 +105,27 @@ def _slotted(store: Store, uses: sa.Table, which: sa.ColumnElement[bool]) -> dic
 
 
 def _latest(
-    connection: sa.Connection, table: sa.Table, columns: Sequence[sa.ColumnElement[Any]], key: str
-) -> dict[str, Any]:
-    query = sa.select(*columns).where(table.c.key == key).order_by(table.c.id.desc()).limit(1)
-    return dict(connection.execute(query).mappings().first() or {})
+    connection: sa.Connection, columns: Sequence[sa.Column[Any]], keys: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """The newest row of each of `keys` that the columns' table has."""
+    rows = connection.execute(_by_keys(*columns), {"keys": keys}).mappings() if keys else ()
+    return {row["key"]: dict(row) for row in rows}
 
 
-def _add(connection: sa.Connection, table: sa.Table, row: Mapping[str, Any], made_by: Provenance) -> int:
-    values = {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
-    number: int = connection.execute(table.insert().returning(table.c.id), {**values, **asdict(made_by)}).scalar_one()
-    return number
+@cache
+def _by_keys(*columns: sa.Column[Any]) -> sa.Select[Any]:
+    table = columns[0].table
+    return sa.select(*columns).where(table.c.key.in_(sa.bindparam("keys", expanding=True))).order_by(table.c.id)
+
+
+def _add(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], made_by: Provenance) -> None:
+    def stored(value: object) -> object:
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    if rows:
+        values = [{name: stored(value) for name, value in row.items()} | vars(made_by) for row in rows]
+        connection.execute(table.insert(), values)
+
+
+def _triangle(covariance: Matrix) -> bytes:
+    return covariance[np.tril_indices(len(covariance))].astype("<f8").tobytes()
