@@ -42,7 +42,9 @@ def _certificate(decision: Decision) -> str:
         f"mean return {decision.mean_return:.2%} a year.",
     ]
     if decision.status != "optimal":
-        lines.append(f"Status: {decision.status} ({decision.fallback}). {decision.note or ''}")
+        lines.append(f"Status: {decision.status} ({decision.fallback}).")
+    if decision.note:
+        lines.append(decision.note)
     return "\n".join(lines)
 
 

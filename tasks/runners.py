@@ -29,7 +29,7 @@ def task_runner(plan: Plan) -> Iterator[TaskRunner[Any]]:
 def _dask(address: str) -> Iterator[TaskRunner[Any]]:
     try:
         from distributed import KilledWorker
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError('SSDFOLIO_DASK_SCHEDULER is set. Install ssdfolio with its extra: ".[dask]".') from None
 

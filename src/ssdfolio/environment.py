@@ -37,7 +37,7 @@ def threads() -> int:
 
 
 def collect_garbage_rarely() -> None:
-    """For a process of our own. Our libraries make millions of lasting objects, which Python would scan over and over."""
+    """For a process of our own: the libraries make millions of lasting objects, which Python would keep scanning."""
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)  # and again on the way out, for over a second
 

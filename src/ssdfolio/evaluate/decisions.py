@@ -126,12 +126,12 @@ class Decider:
 
 
 def _with_estimate_marked(decision: Decision, forecast: Forecast) -> Decision:
-    """A portfolio that rests on a fit's fallback is itself one."""
+    """A portfolio carries its fit's notes, and one that rests on a fit's fallback is itself one."""
+    decision = replace(decision, note=" ".join(filter(None, (decision.note, forecast.estimate.note))) or None)
     if forecast.estimate.status == "converged":
         return decision
     return replace(
         decision,
         status="failed" if decision.status == "failed" else "fallback",
         fallback="+".join(filter(None, (decision.fallback, f"dcc-{forecast.estimate.status}"))),
-        note=" ".join(filter(None, (decision.note, forecast.estimate.note))),
     )

@@ -43,6 +43,7 @@ def forecast(rebalance: Rebalance) -> Forecast:
     from ssdfolio.covariance.dcc import fit_dcc
 
     returns = pd.DataFrame(rebalance.returns, columns=list(rebalance.tickers))
+    record: tuple[str, str, str | None, float, float, float]
     try:
         fit = fit_dcc(returns)
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
