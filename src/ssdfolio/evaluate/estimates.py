@@ -43,18 +43,21 @@ def forecast(rebalance: Rebalance) -> Forecast:
     from ssdfolio.covariance.dcc import fit_dcc
 
     returns = pd.DataFrame(rebalance.returns, columns=list(rebalance.tickers))
-    record: tuple[str, str, str | None, float, float, float]
+    note: str | None
     try:
         fit = fit_dcc(returns)
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
         covariance = returns.cov().to_numpy()
-        record = ("sample", "failed", f"The sample covariance stands in. {error}", np.nan, np.nan, np.nan)
+        estimator, status, note = "sample", "failed", f"The sample covariance stands in. {error}"
+        a = b = loglik = np.nan
     else:
         covariance = fit.forecast.to_numpy()
-        record = (fit.estimator, fit.status, " ".join(fit.notes) or None, fit.a, fit.b, fit.loglik)
+        estimator, status, note = fit.estimator, fit.status, " ".join(fit.notes) or None
+        a, b, loglik = fit.a, fit.b, fit.loglik
     # Exactly symmetric, so that the stored triangle gives a later run the very same matrix.
     covariance = np.tril(covariance) + np.tril(covariance, -1).T
-    return Forecast(Estimate(estimate_key(rebalance), *record, *_mean_risk(covariance)), covariance)
+    estimate = Estimate(estimate_key(rebalance), estimator, status, note, a, b, loglik, *_mean_risk(covariance))
+    return Forecast(estimate, covariance)
 
 
 def _mean_risk(covariance: Matrix) -> tuple[float, float]:
