@@ -108,11 +108,13 @@ def run_installed(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_read_only_install_caches_in_the_home_folder_though_two_processes_compile_at_once(run_installed, tmp_path):
     assert sum(run_installed(tmp_path / "home", processes=2)) >= 5
     assert run_installed(tmp_path / "home") == [0]
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_a_process_compiles_for_itself(run_installed, tmp_path):
     (tmp_path / "home").touch()
     assert run_installed(tmp_path / "home") == [5]

@@ -18,7 +18,8 @@ KILL_POINTS = [
     for later, writes in ((False, WRITES_OF_A_FIRST_RUN), (True, WRITES_OF_A_LATER_RUN))
     for write in range(1, writes + 1)
 ]
-QUICK, SLOW = [(False, 5), (True, 15)], random.Random(4).sample(KILL_POINTS, 20)
+QUICK = [(False, 5), (True, 15)]
+SLOW = random.Random(4).sample([point for point in KILL_POINTS if point not in QUICK], 20)
 LIMITED = "import resource as r, sys; r.setrlimit(r.RLIMIT_FSIZE, (int(sys.argv.pop(1)),) * 2); "
 MAIN = "from ssdfolio.cli.main import main; main()"
 

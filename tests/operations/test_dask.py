@@ -28,6 +28,7 @@ def cluster(tmp_path):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_dask_gives_the_results_of_threads_also_when_a_worker_is_killed(cli, small, cluster, tmp_path):
     from distributed import Client
 

@@ -115,6 +115,7 @@ def test_a_study_with_an_end_cannot_be_scheduled(cli, small):
     assert 'Remove its key "end"' in cli.refuses("up", small)
 
 
+@pytest.mark.slow
 def test_prefect_yaml_deploys_to_a_process_worker(cli, small, month, prefect, tmp_path):
     small.write(strategies=["ssd"], exchange="XNYS")
     pool = ("--pool", "ssdfolio", "--type", "process", "--install-policy", "never")

@@ -70,7 +70,8 @@ def test_other_commands_find_the_server_that_is_up(shared_server, small):
 
     assert done.returncode == 0, done.stderr
     assert "Starting" not in done.stderr
-    runs = httpx.post(f"{shared_server.url}/api/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()
+    latest = {"flow_runs": {"start_time": {"is_null_": False}}, "sort": "START_TIME_DESC", "limit": 1}
+    runs = httpx.post(f"{shared_server.url}/api/flow_runs/filter", json=latest).json()
     assert runs[0]["name"].startswith("small run")
     assert "already up" in finish("ssdfolio", "up", SSDFOLIO_HOME=shared_server.home).stderr
 

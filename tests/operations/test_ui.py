@@ -17,8 +17,8 @@ def test_the_ui_shows_a_run_with_its_tasks_and_artifacts(cli, small, prefect, sh
             expect(page.get_by_role("link", name=task, exact=True)).to_be_visible()
         page.get_by_role("tab", name="Artifacts").click()
         for topic, shows in {
-            "progress": page.get_by_text("100%"),
-            "findings": page.get_by_text("passed every check"),
+            "progress": page.get_by_text("100%").first,
+            "findings": page.get_by_role("paragraph").filter(has_text="passed every check"),
             "weights": page.get_by_role("cell", name="<i>A0</i>"),
             "performance": page.get_by_role("cell", name="Sharpe"),
             "growth": page.get_by_role("img", name="Growth with a 120-day window"),

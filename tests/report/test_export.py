@@ -16,7 +16,7 @@ TABLE = TABLE.astype({"note": "str"})
 
 
 def test_csv_guards_formulas_and_leaves_numbers_exact():
-    back = pd.read_csv(io.BytesIO(export.to_csv(TABLE)), float_precision="round_trip")
+    back = pd.read_csv(io.BytesIO(export.to_csv(TABLE)), converters={"weight": float})
 
     assert back["ticker"].tolist() == ["'=1+1", "'@SUM(A1)", *HOSTILE[2:]]
     assert set(back["weight"]) == {-1 / 3}
