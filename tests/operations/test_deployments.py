@@ -127,6 +127,7 @@ def test_prefect_yaml_deploys_to_a_process_worker(cli, small, month, prefect, tm
         assert deployed.returncode == 0, deployed.stdout + deployed.stderr
         run = next_scheduled(prefect, prefect.read_deployment_by_name("ssdfolio-monthly/study"))
         assert fire(prefect, run).is_completed(), worker.output
+        worker.stop(signal.SIGKILL)  # asked politely, an idle worker lingers for over a minute
 
     assert set(cli.table("small", "issued")["date"].dt.strftime("%Y-%m")) == {month}
     assert prefect.read_deployment_by_name("ssdfolio-backfill/study").parameters == {"study": str(small)}

@@ -12,6 +12,7 @@ def test_the_ui_shows_a_run_with_its_tasks_and_artifacts(cli, small, prefect, sh
     with visit(f"{shared_server.url}/v2/runs") as seen:
         page = seen.page
         page.get_by_role("link", name="seen run").first.click()
+        expect(page.get_by_role("tab", name="Artifacts")).to_be_visible()  # the list of runs has the next tab too
         page.get_by_role("tab", name="Task Runs").click()
         for task in ("ingest prices", "validate", "dcc 120d 2019-02", "dcc-min-variance 120d 2019-02", "write report"):
             expect(page.get_by_role("link", name=task, exact=True)).to_be_visible()
