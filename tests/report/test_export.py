@@ -54,3 +54,12 @@ def test_a_narrow_terminal_gets_every_number_whole_and_no_control_character():
     assert max(map(len, lines)) <= 40
     assert set(row[1:]) <= set(" ".join(lines).split())
     assert "\x1b" not in "".join(lines)
+
+
+def test_a_table_of_text_alone_is_divided_too():
+    table = pd.DataFrame({f"column{n}": [f"cell-{n}-of-some-length"] for n in range(8)})
+
+    lines = list(terminal.lines(terminal.grid_of(table), width=80))
+
+    assert max(map(len, lines)) <= 80
+    assert set(table.iloc[0]) <= set(" ".join(lines).split())

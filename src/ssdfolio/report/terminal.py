@@ -81,7 +81,9 @@ def _folded(names: Sequence[str]) -> list[list[str]]:
 
 
 def _parts(widths: Sequence[int], width: int | None, labels: int) -> list[list[int]]:
-    """Groups of columns that fit the width, each led by the labels."""
+    """Groups of columns that fit the width, each led by as many of the labels as fit half of it."""
+    while width and labels > 1 and _span(widths[:labels]) > width // 2:
+        labels -= 1
     lead = list(range(labels))
     parts = [lead.copy()]
     for column in range(labels, len(widths)):
