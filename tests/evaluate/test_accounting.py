@@ -122,3 +122,45 @@ def test_a_series_of_rates_is_carried_forward_into_the_sharpe_ratio():
     held = np.expm1(index["2018-07-01":])
     excess = held - np.where(held.index.year == 2018, 0.02, 0.06) / 252
     assert result.summary["sharpe"].iloc[0] == pytest.approx(excess.mean() / excess.std() * 252**0.5)
+
+
+@pytest.mark.parametrize(
+    ("gap", "lag"), [(slice("2018-08-31", "2018-08-31"), 0), (slice("2018-08-22", "2018-09-05"), 1)]
+)
+@pytest.mark.filterwarnings("ignore:.*NaN between returns")
+def test_a_holding_with_no_price_at_a_trade_is_sold_at_its_next_one(gap, lag):
+    prices = simulated_prices(stocks=2)
+    prices.loc[gap, "A0"] = np.nan
+    prices.loc[gap.stop :, "A0"] *= 0.4
+
+    def first_then_second(window):
+        return {"A0" if window.index[-1].month < 8 else "A1": 1.0}
+
+    result = backtest(*log_returns(prices), [120], [first_then_second], end="2018-09", execution_lag=lag)
+
+    bought, switched = [("2018-06-29", "2018-08-31"), ("2018-07-02", "2018-09-03")][lag]
+    first = prices.loc[switched:, "A0"].dropna().iloc[0] / prices.loc[bought, "A0"]
+    second = prices.loc["2018-09-28", "A1"] / prices.loc[switched, "A1"]
+    assert result.summary["total_growth"].iloc[1] == pytest.approx(first * second)
+
+
+@pytest.mark.filterwarnings("ignore:.*NaN between returns")
+def test_a_stock_with_no_price_at_its_purchase_is_bought_at_its_next_one():
+    prices = simulated_prices(stocks=1)
+    prices.loc["2018-07-02", "A0"] = np.nan
+    prices.loc["2018-07-03":, "A0"] *= 1.4
+
+    result = backtest(*log_returns(prices), [120], ["equal-weight"], end="2018-07", execution_lag=1)
+
+    expected = prices.loc["2018-07-31", "A0"] / prices.loc["2018-07-03", "A0"]
+    assert result.summary["total_growth"].iloc[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_trade_that_a_lag_takes_past_the_turnover_limit_says_so(lag):
+    result = backtest(*log_returns(simulated_prices()), [120], ["ssd"], max_turnover=0.02, execution_lag=lag)
+
+    later = result.decisions.iloc[1:]
+    over = later["turnover"] > 0.02 + 1e-8
+    assert over.any() == bool(lag)
+    assert later["note"].str.contains("passed max_turnover").tolist() == over.tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,20 @@ class Ledger:
     turnover: Vector  # (periods,)
     cost: Vector  # (periods,), as a fraction of wealth at the trade
     paid: float  # all costs, for each unit of starting wealth
+
+
+def as_traded(returns: Matrix, starts: Sequence[int]) -> Matrix:
+    """`returns`, which are NaN where a stock has no price, as earned by an account that trades before rows `starts`.
+
+    A stock with no price at a trade changes hands at its next one, so the move across the gap goes to the old
+    weights. One that has none before the following trade keeps its last.
+    """
+    earned = np.nan_to_num(returns)
+    for first, stop in pairwise([*starts, len(returns)]):
+        for stock in np.flatnonzero(np.isnan(returns[first - 1])):
+            for resumed in first + np.flatnonzero(~np.isnan(returns[first:stop, stock]))[:1]:
+                earned[first - 1, stock], earned[resumed, stock] = earned[resumed, stock], 0
+    return earned
 
 
 def account(periods: Sequence[Period], accounting: str, cost_bps: float) -> Ledger:

@@ -1,13 +1,13 @@
 """From a run's decisions to its result tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssdfolio.evaluate.accounting import Ledger, Period, account, index_ledger
+from ssdfolio.evaluate.accounting import Ledger, Period, account, as_traded, index_ledger
 from ssdfolio.evaluate.decisions import Decision
 from ssdfolio.evaluate.estimates import Estimate, estimate_key
 from ssdfolio.evaluate.history import History
@@ -21,6 +21,9 @@ from ssdfolio.schemas.tables import table, weights_table
 
 Row = dict[str, Any]
 
+ROUNDING = 1e-8  # in turnover; the mandate is kept to 1e-9
+SLIPPED = "At the prices of the trade, turnover passed max_turnover."
+
 
 @dataclass(frozen=True)
 class _Track:
@@ -31,6 +34,7 @@ class _Track:
     days: slice
     months: Sequence[tuple[Rebalance, Decision]]
     ledger: Ledger
+    max_turnover: float | None = None
 
     @property
     def label(self) -> Row:
@@ -82,13 +86,13 @@ def evaluated_days(history: History, method: Method, rebalances: Sequence[Rebala
 
 
 def _tracks(history: History, method: Method, plan: Plan, decisions: Mapping[Slot, Decision]) -> Iterator[_Track]:
-    returns = np.nan_to_num(history.returns.to_numpy(dtype=float))
     column = {ticker: number for number, ticker in enumerate(history.returns.columns)}
     for window, rebalances in plan.rebalances.items():
         days = evaluated_days(history, method, rebalances)
         index = index_ledger(history.benchmark.to_numpy(dtype=float)[days], method.accounting)
         yield _Track(window, BENCHMARK, days, (), index)
         trades = [row for month in rebalances if (row := month.row + method.execution_lag) < days.stop]
+        returns = as_traded(history.returns.to_numpy(dtype=float)[: days.stop], trades)
         for decider in plan.deciders:
             months = [(month, decisions[Slot(window, decider.name, month.month)]) for month in rebalances]
             periods = []
@@ -96,7 +100,8 @@ def _tracks(history: History, method: Method, plan: Plan, decisions: Mapping[Slo
                 weights = np.zeros(len(column))
                 weights[[column[ticker] for ticker in decision.held]] = list(decision.held.values())
                 periods.append(Period(weights, returns[first:stop], month.drift.delisted))
-            yield _Track(window, decider.name, days, months, account(periods, method.accounting, method.cost_bps))
+            ledger = account(periods, method.accounting, method.cost_bps)
+            yield _Track(window, decider.name, days, months, ledger, method.max_turnover if decider.chained else None)
 
 
 def _daily(history: History, track: _Track) -> pd.DataFrame:
@@ -146,6 +151,8 @@ def _year_is_over(history: History) -> bool:
 def _decisions(track: _Track) -> Iterator[Row]:
     for number, (month, decision) in enumerate(track.months):
         traded = number < len(track.ledger.turnover)
+        if traded and number and _slipped(track.ledger.turnover[number], track.max_turnover, decision):
+            decision = replace(decision, note=" ".join(filter(None, (decision.note, SLIPPED))))
         yield {
             **track.label,
             **vars(decision),
@@ -155,3 +162,9 @@ def _decisions(track: _Track) -> Iterator[Row]:
             "cost": track.ledger.cost[number] if traded else np.nan,
             "revision": 1,
         }
+
+
+def _slipped(turnover: float, limit: float | None, decision: Decision) -> bool:
+    """A decision keeps the limit at the eve's prices, and a lag or a missing price makes it trade at later ones."""
+    excused = decision.stale or "forced-turnover" in (decision.fallback or "")
+    return limit is not None and turnover > limit + ROUNDING and not excused
