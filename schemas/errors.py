@@ -1,6 +1,6 @@
-"""The errors that reach a user as one message, without a traceback."""
+"""The errors that reach a user as one message, without a traceback, and how a message names things."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,3 +23,13 @@ def disk_faults_explained(place: Path) -> Iterator[None]:
             f"Cannot write {place}: {error.strerror or error}. Nothing stored was lost. "
             "Check that its disk has space and is writable, then run again."
         ) from None
+
+
+def shortened(text: str, length: int = 60) -> str:
+    text = "".join(char if char.isprintable() else " " for char in text[: length + 1])
+    return text if len(text) <= length else text[:length] + "..."
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(shortened(name) for name in names[:most]) + more

@@ -70,8 +70,8 @@ def rules(longest_gap: int, frozen_days: int) -> tuple[Rule, ...]:
         _within("days", "calendar-gap", "warning", "absent_before", 0,
                 "the data lacks trading days of {calendar} from here: {absent_before}. One return spans them."),
         _within("days", "closed-day", "warning", "closed", 0,
-                "this is no trading day of {calendar}, yet it has a row, which counts as a day of the window. "
-                "Remove it, or set exchange."),
+                "this is no trading day of {calendar}, yet it has a row, which counts as a day of the window "
+                "and of a 252-day year. Remove it, or set exchange."),
         _within("days", "padded-day", "warning", "all_unchanged", 0,
                 "no price moved, as on a holiday filled with the day before. Such rows lower every measured risk. "
                 "Remove them."),

@@ -193,6 +193,8 @@ def with_cell(returns, value):
         (lambda r: r.iloc[:0], "0 days are too few"),
         (lambda r: r.iloc[:, :0], "no columns"),
         (lambda r: r.iloc[::-1], "dates are not in order"),
+        (lambda r: r.set_axis(r.index.astype(str)).iloc[::-1], "dates are not in order"),
+        (lambda r: r.set_axis(r.index.date).iloc[::-1], "dates are not in order"),
         (lambda r: 50 * np.exp(r.cumsum()), "look like prices"),
         (lambda r: r.to_numpy()[None], "not a table"),
         (lambda r: None, "not a table"),

@@ -132,6 +132,8 @@ def test_an_index_exit_that_forces_turnover_past_the_limit_is_recorded():
         ({"start": "2030-01"}, "2018-07 to 2018-10"),
         ({"exclude": ["ZZ"]}, "ZZ"),
         ({"risk_free": 2}, "0.02"),
+        ({"membership": pd.DataFrame({"ticker": ["a0"], "start": None, "end": None})}, "none of the stocks"),
+        ({"membership": pd.DataFrame({"ticker": ["A0"], "start": "2019-01-01", "end": "2018-01-01"})}, "A0: the end"),
         ({"group_bounds": {"x": {"max": 0.5}}, "groups": {"A0": "x"}}, "no group for A1"),
     ],
 )
@@ -148,8 +150,35 @@ def test_bad_settings_are_named(change, words):
         (lambda returns, index: (returns.reset_index(drop=True), index), "not indexed by date"),
         (lambda returns, index: (returns.replace(returns.iloc[9, 2], np.inf), index), "A2, 2018-01-15"),
         (lambda returns, index: (returns.iloc[::5], index.iloc[::5]), "not daily"),
+        (lambda *both: (one.drop(one.index[50:90]) for one in both), "lack 40 weekdays after 2018-03-12"),
     ],
 )
 def test_bad_frames_are_named(spoil, words):
     with pytest.raises(InputError, match=words):
         backtest(*spoil(*simulated_returns(days=200)), windows=[20])
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "words"),
+    [
+        (lambda returns, index: {"returns": returns.join(index)}, "IDX is also a column"),
+        (lambda *both: {"returns": both[0].drop(both[0].index[50:58]), "benchmark": both[1].drop(both[1].index[50:58])},
+         "lack 8 weekdays"),
+        (lambda returns, index: {"risk_free": pd.Series(0.21, index.index)}, "21% a year"),
+        (lambda *_: {"membership": pd.DataFrame({"ticker": ["A0"], "start": pd.Timestamp(0, tz="UTC"), "end": None})},
+         "never bought: A1"),
+    ],
+)  # fmt: skip
+def test_what_may_be_a_slip_is_warned_of(doubtful, words):
+    returns, index = simulated_returns(days=200)
+    arguments = {"returns": returns, "benchmark": index, **doubtful(returns, index)}
+
+    with pytest.warns(UserWarning, match=words):
+        backtest(**arguments, windows=[120], strategies=["equal-weight"])
+
+
+def test_weekends_padded_with_no_move_change_nothing():
+    data = simulated_returns(days=200)
+    padded = (one.asfreq("D", fill_value=0.0) for one in data)
+
+    assert_frame_equal(*(backtest(*given, [120], ["ssd"]).summary for given in (padded, data)))

@@ -110,3 +110,10 @@ def test_membership_is_read_and_its_mismatches_are_named(tmp_path):
     path.write_text("ticker,start,end\nLEH,2018-03-01,\n")
     with pytest.raises(InputError, match="names none of the stocks"):
         market_of(CLEAN, membership=path)
+
+
+def test_weekends_padded_with_the_last_price_are_left_out():
+    market = market_of(CLEAN.asfreq("D").ffill())
+    assert is_untouched(market, CLEAN)
+    assert market.prices.equals(CLEAN)
+    assert [(one.severity, one.check) for one in market.findings] == [("repair", "padded-day")]

@@ -70,9 +70,19 @@ def _table(returns: pd.DataFrame | Matrix) -> pd.DataFrame:
             f"returns: {len(table)} days are too few for DCC. "
             f"Give at least {SHORTEST_WINDOW}, and several hundred for a fit to rely on."
         )
-    if isinstance(table.index, pd.DatetimeIndex) and not table.index.is_monotonic_increasing:
+    if _out_of_order(table.index):
         raise InputError("returns: the dates are not in order. Sort them, oldest first.")
     return table
+
+
+def _out_of_order(labels: pd.Index) -> bool:
+    """Labels that are no dates say nothing of the order."""
+    if labels.is_monotonic_increasing or pd.api.types.is_numeric_dtype(labels):
+        return False
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    dates = pd.to_datetime(labels.to_flat_index().astype(str), format="ISO8601", errors="coerce", utc=True)
+    return not (dates.hasnans or dates.is_monotonic_increasing)
 
 
 def _values(table: pd.DataFrame) -> Matrix:

@@ -50,9 +50,8 @@ def backtest(
     """
     method = Method.parse({"windows": [windows] if isinstance(windows, int) else list(windows), **settings})
     stocks, index = checked_returns(returns, benchmark)
-    history = History(
-        stocks, index, checked_membership(membership), dict({} if groups is None else groups), checked_rates(risk_free)
-    )
+    spells = checked_membership(membership, stocks.columns)
+    history = History(stocks, index, spells, dict({} if groups is None else groups), checked_rates(risk_free))
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Give 1 or more.")
     rebalances = schedule(history, method)

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ssdfolio.arrays import Matrix
 from ssdfolio.schemas.errors import InputError
 
 WEEKDAYS = "24/5"
@@ -140,3 +143,11 @@ def _calendar(exchange: str) -> _Calendar:
         first, last = max(kind.bound_min() or first, first), min(kind.bound_max() or last, last)
         calendar = kind(start=first, end=last)
     return _Calendar(calendar.sessions.as_unit("us"), first, last, str(calendar.tz), calendar.open_times[-1][1])
+
+
+def padded_weekends(dates: pd.DatetimeIndex, returns: Matrix) -> NDArray[np.bool_]:
+    """The Saturdays and Sundays that only repeat the day before. Kept, they would count as days of a 252-day year."""
+    padded: NDArray[np.bool_] = np.asarray(dates.day_of_week >= 5)
+    weekends = returns[padded]
+    padded[padded] = (weekends == 0).any(axis=1) & ~np.nan_to_num(weekends).any(axis=1)
+    return padded

@@ -7,11 +7,10 @@ import pandas as pd
 
 from ssdfolio.market import calendars
 from ssdfolio.market.files.lists import read_membership
-from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.table import Repaired, repair
-from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, Mask
+from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, Mask, membership_doubts
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import option
@@ -51,6 +50,7 @@ def align(quotes: Quotes, repaired: Repaired, source: Source, benchmark: str | N
     stocks = _stocks(quoted, benchmark, findings)
     kept = _index_days(quoted[stocks], quoted[benchmark], findings) if benchmark else np.ones(len(quoted), dtype=bool)
     tickers = [*stocks, benchmark] if benchmark else stocks
+    kept = kept & ~_padding(repaired.returns[tickers], findings)
     returns = _on_days(repaired.returns[tickers], kept, priced=priced)
     if returns.empty:
         raise InputError("The data gives no daily return on the index's dates. Give prices for more days.")
@@ -120,6 +120,14 @@ def _index_days(stocks: pd.DataFrame, index: pd.Series, findings: list[Finding])
     return kept
 
 
+def _padding(returns: pd.DataFrame, findings: list[Finding]) -> Mask:
+    padded = calendars.padded_weekends(returns.index, returns.to_numpy())
+    if padded.any():
+        message = f"weekend days on which no price moved were left out: {padded.sum()}, of which this is the first."
+        findings.append(Finding("repair", "padded-day", message, date=returns.index[padded.argmax()].date()))
+    return padded
+
+
 def _on_days(returns: pd.DataFrame, kept: Mask, *, priced: bool) -> pd.DataFrame:
     """The returns on the `kept` days. One on another day joins the ticker's next; the first prices earn none."""
     if kept.all():
@@ -140,15 +148,6 @@ def _membership(source: Source, stocks: list[str], findings: list[Finding]) -> p
     if source.membership is None:
         return None
     spells = read_membership(source.membership, source)
-    members = set(spells["ticker"])
-    if members.isdisjoint(stocks):
-        raise InputError(
-            f"{source.membership} names none of the stocks ({listed(stocks)}). Spell them as the data does."
-        )
-    if unpriced := sorted(members.difference(stocks)):
-        message = f"members with no prices: {listed(unpriced)}. A backtest without them favours the survivors."
-        findings.append(Finding("warning", "membership", message))
-    if outsiders := [stock for stock in stocks if stock not in members]:
-        message = f"stocks that {source.membership.name} does not name are never bought: {listed(outsiders)}."
-        findings.append(Finding("warning", "membership", message))
+    doubts = membership_doubts(spells, stocks, source.membership.name)
+    findings += (Finding("warning", "membership", doubt) for doubt in doubts)
     return spells

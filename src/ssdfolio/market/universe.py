@@ -1,10 +1,12 @@
 """Which stocks may be bought at a rebalance. Every rule looks only at the days before it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from ssdfolio.schemas.errors import InputError, listed
 
 Mask = NDArray[np.bool_]
 
@@ -74,6 +76,18 @@ class Universe:
         current = ~(spells["start"] > date) & ~(spells["end"] < date)
         members: Mask = self._tickers.isin(spells.loc[current, "ticker"])
         return members
+
+
+def membership_doubts(spells: pd.DataFrame, stocks: Sequence[str], name: str) -> list[str]:
+    """Where the record called `name` and the data disagree on who exists. InputError if they share no stock."""
+    members, doubts = set(spells["ticker"]), []
+    if members.isdisjoint(stocks):
+        raise InputError(f"{name} names none of the stocks ({listed(stocks)}). Spell them as the data does.")
+    if unpriced := sorted(members.difference(stocks)):
+        doubts.append(f"members with no prices: {listed(unpriced)}. A backtest without them favours the survivors.")
+    if outsiders := [stock for stock in stocks if stock not in members]:
+        doubts.append(f"stocks that {name} does not name are never bought: {listed(outsiders)}.")
+    return doubts
 
 
 def _run_lengths(flags: Mask) -> NDArray[np.int32]:

@@ -10,11 +10,10 @@ import pandas as pd
 
 from ssdfolio.environment import TELEMETRY_OFF
 from ssdfolio.market import measures
-from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.market import Market
 from ssdfolio.market.repair.track import percent
 from ssdfolio.market.universe import FROZEN_DAYS, LONGEST_BRIDGED_GAP
-from ssdfolio.schemas.errors import OperationalError
+from ssdfolio.schemas.errors import OperationalError, listed
 from ssdfolio.schemas.expectations import SUITE_VERSION, Rule, Table, rules
 from ssdfolio.schemas.findings import Finding, gravest_first
 

@@ -45,7 +45,7 @@ class SSDOptimization(BaseOptimization):  # type: ignore[misc]
         self.method = method
 
     def fit(self, X: pd.DataFrame | ArrayLike, y: pd.Series | ArrayLike | None = None) -> Self:
-        """Choose the weights from returns `X` (days, stocks) and the benchmark's returns `y` (days,)."""
+        """Choose the weights from simple returns `X` (days, stocks) and the benchmark's `y` (days,)."""
         if y is None:
             raise InputError("SSDOptimization needs the benchmark's returns. Pass them as y: fit(X, y).")
         best = optimize_ssd(

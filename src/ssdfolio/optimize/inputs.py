@@ -1,6 +1,7 @@
 """Checks on the returns and weights that callers hand to the optimisers from Python."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import permutations
@@ -40,7 +41,18 @@ def aligned_returns(
     _check_values(stocks, table.index, table.columns, "returns")
     _check_values(index[:, None], table.index, None, "benchmark")
     _check_units(stocks, index)
+    warn_of_index_among_stocks(table.columns, benchmark)
     return table.columns, stocks, index
+
+
+def warn_of_index_among_stocks(tickers: pd.Index, benchmark: object) -> None:
+    """A fund can be both the benchmark and a holding, so this is no error."""
+    if isinstance(benchmark, pd.Series) and isinstance(benchmark.name, str) and benchmark.name in tickers:
+        warnings.warn(
+            f"The benchmark {benchmark.name} is also a column of returns, so it may be bought, and it dominates "
+            f'itself. To leave it out, use returns.pop("{benchmark.name}").',
+            stacklevel=4,
+        )
 
 
 def weights_by_ticker(weights: Mapping[Any, float] | pd.Series, name: str, rounding: float) -> dict[str, float]:

@@ -27,6 +27,12 @@ def test_a_collapse_to_a_hundredth_with_wild_days_after_it_is_real():
     assert is_untouched(market_of(prices), prices)
 
 
+def test_a_last_price_of_a_hundredth_is_what_a_bankruptcy_left():
+    prices = scaled((150, 151, 0.01), (151, None, np.nan))
+    assert is_untouched(market := market_of(prices), prices)
+    assert market.raw_close.equals(prices)
+
+
 @pytest.mark.parametrize(("days", "factor"), [(1, 2), (1, 0.1), (2, 1 / 3), (5, 10), (1, 1000)])
 def test_a_spike_by_a_whole_ratio_is_divided_out(days, factor):
     market = market_of(scaled((150, 150 + days, factor)))

@@ -7,9 +7,9 @@ from ssdfolio.market.files import limits
 from ssdfolio.market.files.decoding import NOT_TEXT, gunzip
 from ssdfolio.market.files.delimited import read_delimited
 from ssdfolio.market.files.parquet import read_parquet
-from ssdfolio.market.files.sheet import Sheet, listed
+from ssdfolio.market.files.sheet import Sheet
 from ssdfolio.market.files.workbook import read_workbook
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 
 _GZIP, _ZIP, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"

@@ -13,8 +13,8 @@ from ssdfolio.market.files import words
 from ssdfolio.market.files.dates import is_date, may_be_date
 from ssdfolio.market.files.formats import NoTableError
 from ssdfolio.market.files.numbers import is_currency, is_number
-from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, first, listed, mask
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, first, mask
+from ssdfolio.schemas.errors import InputError, listed
 
 _STACK = 2  # rows on each side of the names that may belong to the header
 _FOOT_ROWS = 30

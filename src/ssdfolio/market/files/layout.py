@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from ssdfolio.market.files import words
 from ssdfolio.market.files.dates import is_date
 from ssdfolio.market.files.numbers import filled, holds_text, is_currency, is_number
-from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, listed, shortened, trimmed
+from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, trimmed
 from ssdfolio.market.files.words import Field, field_of
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed, shortened
 from ssdfolio.schemas.reading import ReadOptions, option
 
 VALUES = (Field.ADJUSTED, Field.CLOSE, Field.RETURN)

@@ -18,8 +18,8 @@ from ssdfolio.market.files.formats import open_table
 from ssdfolio.market.files.header import dated_table, named_table
 from ssdfolio.market.files.numbers import decimal_mark, filled, holds_text, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Sheet, listed, matches
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.market.files.sheet import Sheet, matches
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions
 
 Key = TypeVar("Key", bound=Hashable)

@@ -17,10 +17,10 @@ from ssdfolio.market.files.header import dated_table
 from ssdfolio.market.files.layout import VALUES, Layout, find_layout
 from ssdfolio.market.files.numbers import Numbers, currency_code, decimal_mark, filled, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, shortened, trimmed
+from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, trimmed
 from ssdfolio.market.files.values import refuse_bars, refuse_returns, return_divisor
 from ssdfolio.market.files.words import Field
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import ReadOptions, option
 

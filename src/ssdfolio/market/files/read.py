@@ -11,10 +11,9 @@ import pandas as pd
 
 from ssdfolio.market.files import limits
 from ssdfolio.market.files.panel import SUFFIXES, Panel, read_panel, stem
-from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.files.words import Field
 from ssdfolio.market.quotes import Quotes
-from ssdfolio.schemas.errors import InputError, OperationalError
+from ssdfolio.schemas.errors import InputError, OperationalError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import ReadOptions
 

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssdfolio.market.files import limits
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.findings import Finding, Severity
 
 Cells: TypeAlias = Any  # an Arrow array or chunked array; text, except from Parquet
@@ -129,13 +129,3 @@ def matches(cells: Cells, pattern: str) -> Mask:
 
 def first(flags: Mask) -> int:
     return int(flags.argmax())
-
-
-def shortened(text: str, length: int = 60) -> str:
-    text = "".join(char if char.isprintable() else " " for char in text[: length + 1])
-    return text if len(text) <= length else text[:length] + "..."
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(shortened(name) for name in names[:most]) + more

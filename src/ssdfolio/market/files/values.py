@@ -4,8 +4,8 @@ import numpy as np
 
 from ssdfolio.arrays import Vector
 from ssdfolio.market.files.numbers import Numbers
-from ssdfolio.market.files.sheet import Sheet, listed
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.market.files.sheet import Sheet
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 
 # The median daily move of a Dow or DAX stock is 0.005 to 0.014, which is 0.5 to 1.4 in percent.

@@ -64,6 +64,8 @@ def _unit_steps(track: Track) -> NDArray[np.int64]:
 
 def _is_lone_slip(track: Track, move: int) -> bool:
     after = np.abs(track.after(move))
+    if track.own(move) < 0 and track.ends_early and len(after) < WEEK:  # what a bankruptcy left
+        return False
     exact = abs(abs(track.own(move)) - _UNIT_MOVE) <= LONE_UNIT_TOLERANCE
     return exact and not track.spans_a_gap(move) and after.sum() <= WILD_WEEK * len(after)
 

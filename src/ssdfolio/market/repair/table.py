@@ -11,14 +11,13 @@ import pandas as pd
 
 from ssdfolio.arrays import Vector
 from ssdfolio.market.files.lists import read_splits
-from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.dividends import apply_dividends, point_out_false_gains
 from ssdfolio.market.repair.listed import apply_listed, by_move, point_out_coming
 from ssdfolio.market.repair.slips import mend_spikes, mend_unit_slips
 from ssdfolio.market.repair.track import Track, percent
 from ssdfolio.market.repair.unlisted import mend_unlisted, point_out_splits
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.source import Source, ticker_and_day
 

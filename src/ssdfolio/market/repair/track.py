@@ -43,6 +43,7 @@ class Track:
         assert quotes is not None
         self.ticker = ticker
         self.rows = np.flatnonzero(~np.isnan(quotes))
+        self.ends_early = bool(np.isnan(quotes[-1:]).any())
         self.days = dates.to_numpy()[self.rows]
         self.prices = np.ones(len(self)) if prices is None else prices[self.rows]
         self.returns = np.diff(np.log(self.prices), prepend=np.nan) if returns is None else returns[self.rows]

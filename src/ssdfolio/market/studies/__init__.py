@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
-from ssdfolio.market.files.sheet import listed
+from ssdfolio.schemas.errors import listed
 
 PAPER_STUDIES = ("dow", "dax")
 

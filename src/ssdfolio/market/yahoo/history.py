@@ -13,12 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ssdfolio.market.disk import locked, replacing
-from ssdfolio.market.files.sheet import listed
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.yahoo.download import Reply, Yahoo
 from ssdfolio.market.yahoo.splice import Spliced, splice
 from ssdfolio.schemas import parquet
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.source import Source
 
