@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ssdfolio.cli import options
+from ssdfolio.cli.destination import check_destination
 from ssdfolio.cli.output import out, tell
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding, count_by_severity, gravest_first
@@ -50,7 +51,7 @@ def check(
     reading |= options.given(price_column=price_column, encoding=encoding, sheet=sheet, timezone=timezone)
     source = _source(files, reading | options.given(benchmark=benchmark, splits=splits, exchange=exchange))
     if output:
-        _check_output(output, [*files, *source.data, source.splits, source.membership])
+        check_destination(output, [*source.data, source.splits, source.membership], csv=True)
     quotes = ingest(source, environment.home())
     index = find_benchmark(quotes, source)
     if quotes.values.shape[1] == 1:
@@ -77,14 +78,6 @@ def _source(files: list[Path], changes: dict[str, Any]) -> "Source":
     if len(files) > 1:
         raise InputError("check takes one study file, or any number of data files. Check each study by itself.")
     return load_study(files[0], changes)
-
-
-def _check_output(output: Path, inputs: list[Path | None]) -> None:
-    if output.suffix.lower() in (".parquet", ".xlsx", ".gz", ".json"):
-        raise InputError(f"--output {output}: the table is written as CSV. Give a name that ends in .csv.")
-    read = {path.resolve() for path in inputs if path}
-    if output.resolve() in read or output.resolve().parent in read:
-        raise InputError(f"--output {output} is among the data, which is never changed. Write it elsewhere.")
 
 
 def _print(market: "Market", findings: list[Finding], every: bool) -> None:

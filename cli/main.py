@@ -1,5 +1,7 @@
 """The `ssdfolio` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
+import errno
+import io
 import os
 import signal
 import sys
@@ -52,11 +54,18 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # the tasks' threads fill the cores
         os.environ.setdefault(variable, "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may have no way to draw a table's rules
     try:
         app()
     except (InputError, OperationalError) as error:
         tell(f"Error: {error}", "red")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        tell("Error: a disk is full, so the output is not whole. Make space and run again.", "red")
+        sys.exit(1)
     except SystemExit as exit:
         if exit.code != 128 + signal.SIGINT:
             raise

@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING
 from ssdfolio.cli.output import tell
 from ssdfolio.report import grids, terminal
 from ssdfolio.report.grids import Grid
+from ssdfolio.schemas.errors import listed
 from ssdfolio.schemas.findings import count_by_severity, gravest_first
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from ssdfolio.evaluate.results import Results
     from ssdfolio.tasks.results import Outcome
 
 FINDINGS_SHOWN = 8
@@ -40,8 +44,14 @@ def tell_findings(outcome: "Outcome") -> None:
         tell(f"{finding.severity.capitalize()}: {finding}", "yellow")
     if len(grave) > FINDINGS_SHOWN:
         tell(f"In all, {count_by_severity(grave)}: see `ssdfolio results STUDY findings`.", "yellow")
-    left_out = outcome.results.exclusions
-    if stocks := left_out.loc[left_out["reason"] != "excluded by the mandate", "ticker"].nunique():
-        tell(f"Stocks left out of some months: {stocks}. See `ssdfolio results STUDY exclusions`.", "yellow")
+    if stocks := list(left_out(outcome.results)["ticker"].unique()):
+        tell(f"Left out of some months: {listed(stocks)}. See `ssdfolio results STUDY exclusions`.", "yellow")
     if failed := (outcome.results.decisions["status"] == "failed").sum():
         tell(f"Decisions that failed and hold a stand-in: {failed}. See `ssdfolio results STUDY decisions`.", "yellow")
+
+
+def left_out(results: "Results") -> "pd.DataFrame":
+    """The exclusions that the user did not ask for."""
+    from ssdfolio.market.universe import BY_MANDATE, NO_MEMBER
+
+    return results.exclusions[~results.exclusions["reason"].isin([BY_MANDATE, NO_MEMBER])]

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ssdfolio.cli import options
+from ssdfolio.cli.destination import check_destination
 from ssdfolio.cli.output import out, tell
 from ssdfolio.schemas.errors import InputError
 
@@ -67,13 +68,10 @@ def paper(
 
 
 def _page_beside(output: Path, data: list[Path | None]) -> Path:
-    """Where the page goes. What would spoil the writing is refused before the work."""
+    """Where the page goes."""
     if output.suffix.lower() != ".csv":
         raise InputError(f"--output {output}: the cells are written as CSV. Give a name that ends in .csv.")
     page = output.with_suffix(".html")
     for path in (output, page):
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Choose another --output.")
-        if any(given and given.resolve() == path.resolve() for given in data):
-            raise InputError(f"{path} holds the data, and would be overwritten. Choose another --output.")
+        check_destination(path, data)
     return page

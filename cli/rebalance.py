@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ssdfolio.cli import options
+from ssdfolio.cli.destination import check_destination
 
 
 def rebalance(
@@ -36,6 +37,8 @@ def rebalance(
         month=month, window=window, strategy=strategy, holdings=holdings, cash=cash, lot_size=lot_size, output=output
     )
     trading = Trading.parse(settings.rebalance.model_dump() | flags)
+    if trading.output:
+        check_destination(trading.output, [*settings.files, trading.holdings], csv=True)
     market = load(settings)
     ticket = open_ticket(settings, trading, market, dt.datetime.now(dt.UTC))
     month = ticket.slot.month
@@ -43,7 +46,8 @@ def rebalance(
     with prefect_session():
         from ssdfolio.flows.monthly import monthly
 
-        if outcome := monthly(study, month):
-            tell_findings(outcome)
-    current, issued = decisions_so_far(settings.name)
-    print_ticket(ticket, issued[ticket.slot], current.get(ticket.slot))
+        outcome = monthly(study, month)
+    assert outcome, "only a scheduled run skips a month"
+    tell_findings(outcome)
+    _, issued = decisions_so_far(settings.name)
+    print_ticket(ticket, issued[ticket.slot], outcome.results)

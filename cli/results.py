@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from ssdfolio.cli import options
+from ssdfolio.cli.destination import check_destination
 from ssdfolio.cli.output import tell
 from ssdfolio.schemas.errors import InputError
 
@@ -46,7 +47,7 @@ def results(
         raise InputError(f"The suffix of {output} names no format. Give --format: {', '.join(export.FORMATS)}.")
     if chosen in ("parquet", "xlsx") and not output and sys.stdout.isatty():
         raise InputError(f"{chosen} is not for a terminal. Give --output FILE, or redirect it to a file.")
-    frame = _read(study, table, run)
+    frame = _read(study, table, run, output)
     if chosen != "table":
         content = export.FORMATS[chosen](frame)
         export.write_file(output, content) if output else sys.stdout.buffer.write(content)
@@ -60,14 +61,16 @@ def results(
         print_grid(grid)
 
 
-def _read(reference: str, table: str, number: int | None) -> "pd.DataFrame":
+def _read(reference: str, table: str, number: int | None, output: Path | None) -> "pd.DataFrame":
     from ssdfolio.store import runs
     from ssdfolio.store.connection import open_store
     from ssdfolio.store.studies import study_name
 
     with open_store(create=False) as store:
-        name = study_name(reference, runs.study_names(store))
+        name = study_name(reference, store)
         run = runs.find_run(store, name, number, or_rejected=table in ("findings", "runs", "issued"))
+        if output:
+            check_destination(output, run.as_study().files)
         if table == "runs":
             return runs.read_runs(store, name, number)
         if table == "issued":

@@ -184,7 +184,7 @@ def _mark_leftovers_crashed(before: dt.datetime) -> None:
     from prefect.states import Crashed
 
     running = FlowRunFilter.model_validate(
-        {"state": {"type": {"any_": ["RUNNING"]}}, "start_time": {"before_": before}}
+        {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}, "expected_start_time": {"before_": before}}
     )
     message = "The process was killed. Its finished work was kept: run it again to compute the rest."
     with get_client(sync_client=True) as client:

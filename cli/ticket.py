@@ -2,11 +2,13 @@
 
 import pandas as pd
 
-from ssdfolio.cli.outcome import print_grid
+from ssdfolio.cli.outcome import left_out, print_grid
 from ssdfolio.cli.output import tell
 from ssdfolio.evaluate.changes import SAME_WEIGHTS, distance
 from ssdfolio.evaluate.decisions import Decision
 from ssdfolio.evaluate.orders import Orders
+from ssdfolio.evaluate.plan import Slot
+from ssdfolio.evaluate.results import Results
 from ssdfolio.evaluate.ticket import Ticket
 from ssdfolio.report.export import to_csv, write_file
 from ssdfolio.report.grids import Grid
@@ -15,7 +17,7 @@ from ssdfolio.report.terminal import printable
 OLD_PRICES = pd.Timedelta(days=5)  # longer than a weekend with two holidays
 
 
-def print_ticket(ticket: Ticket, issued: Decision, current: Decision | None) -> None:
+def print_ticket(ticket: Ticket, issued: Decision, results: Results) -> None:
     orders = ticket.orders(issued)
     if orders and ticket.trading.output:
         write_file(ticket.trading.output, to_csv(orders.table))
@@ -24,14 +26,31 @@ def print_ticket(ticket: Ticket, issued: Decision, current: Decision | None) -> 
     title = f"{ticket.study.name}, {slot.month}: {slot.strategy} on a {slot.window}-day window"
     print_grid(Grid(title, ["ticker", "weight"], rows))
     print(printable(_certificate(issued)))
-    if current and (moved := distance(issued.weights, current.weights)) > SAME_WEIGHTS:
-        tell(
-            f"These weights were issued earlier, and stand. Today's data and settings give weights {moved:.2%} away: "
-            "see `ssdfolio results STUDY weights`. To trade on new settings, give the study a new name.",
-            "yellow",
-        )
     if orders:
         _print_orders(ticket, orders)
+    for stock in _of_slot(left_out(results), slot).itertuples():
+        tell(f"{stock.ticker} cannot be held in {slot.month}: {stock.reason}.", "yellow")
+    if doubt := _since_issue(issued, results, slot):
+        tell(
+            f"These weights were issued earlier, and stand. {doubt} "
+            "To trade on new data or settings, give the study a new name.",
+            "yellow",
+        )
+
+
+def _since_issue(issued: Decision, results: Results, slot: Slot) -> str | None:
+    """Under a turnover limit the run keeps the issued weights, so it can only tell that their inputs have changed."""
+    if _of_slot(results.decisions, slot)["stale"].any():
+        return "The data or settings have changed since."
+    today = _of_slot(results.weights, slot).set_index("ticker")["weight"].to_dict()
+    if (moved := distance(issued.weights, today)) > SAME_WEIGHTS:
+        return f"Today's data and settings give weights {moved:.2%} away: see `ssdfolio results STUDY weights`."
+    return None
+
+
+def _of_slot(table: pd.DataFrame, slot: Slot) -> pd.DataFrame:
+    rows = table[(table["window"] == slot.window) & (table["date"].dt.to_period("M") == slot.month)]
+    return rows[rows["strategy"] == slot.strategy] if "strategy" in rows else rows
 
 
 def _certificate(decision: Decision) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -74,13 +74,16 @@ def _serve(served: Sequence[_Served], greeting: str) -> None:
     from prefect.runner import Runner
 
     from ssdfolio.cli.session import showing
+    from ssdfolio.cli.watch import telling_of_ends
     from ssdfolio.flows.deployments import backfill_deployment, monthly_deployment
 
     runner = Runner("ssdfolio", pause_on_shutdown=False)
+    deployments: list[Any] = []
     with get_client(sync_client=True) as client:
         for one in served:
-            runner.add_deployment(backfill_deployment(one.reference, one.study))
+            backfill = runner.add_deployment(backfill_deployment(one.reference, one.study))
             monthly = runner.add_deployment(monthly_deployment(one.reference, one.study, one.exchange))
+            deployments += [backfill, monthly]
             # Catches up on a month that fell due while nothing was running.
             client.create_flow_run_from_deployment(monthly, parameters={"skip_if_issued": True})  # type: ignore[arg-type]
             tell(
@@ -91,5 +94,5 @@ def _serve(served: Sequence[_Served], greeting: str) -> None:
     tell("Stop with Ctrl-C.")
     if not served:
         signal.pause()
-    with showing("prefect.flow_runs.runner"):
+    with showing("prefect.flow_runs.runner"), telling_of_ends(deployments):
         asyncio.run(runner.start())

@@ -56,6 +56,11 @@ class Source(ReadOptions):
     dividends: Literal["auto", "apply", "ignore"] = "auto"
     mixed_currencies: bool = False
 
+    @property
+    def origin(self) -> str:
+        """Where the prices come from, for a message."""
+        return ", ".join(str(path.resolve()) for path in self.data) or "Yahoo"
+
     @model_validator(mode="after")
     def _sound_source(self) -> Self:
         if self.since and self.until and self.since >= self.until:

@@ -25,6 +25,8 @@ def _printable(name: str) -> str:
     name = plain_name(name)
     if not 1 <= len(name) <= 120 or any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
         raise ValueError("a name is 1 to 120 printable characters. Choose another")
+    if name.lower().endswith(".toml"):
+        raise ValueError("a name that ends in .toml would be taken for a file. Choose another")
     return name
 
 
@@ -77,6 +79,12 @@ class Study(Source, Method):
     @property
     def slug(self) -> str:
         return slug_of(self.name)
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file or folder that the study reads."""
+        named = (*self.data, self.splits, self.membership, self.groups, self.risk_free, self.rebalance.holdings)
+        return [path for path in named if isinstance(path, Path)]
 
     @property
     def method(self) -> Method:

@@ -26,6 +26,7 @@ from ssdfolio.schemas.tables import findings_table
 from ssdfolio.store.connection import open_store
 from ssdfolio.store.reuse import find_estimate
 from ssdfolio.store.runs import Run, publish
+from ssdfolio.store.studies import stored_study
 from ssdfolio.tasks.artifacts import show
 from ssdfolio.tasks.compute import Work
 from ssdfolio.tasks.step import log, step
@@ -47,6 +48,7 @@ def new_run(study: Study, scope: Scope, data_version: str) -> Run:
     context = FlowRunContext.get()
     if context is None or context.flow_run is None:
         raise RuntimeError("A run belongs to a flow.")
+    _warn_of_departures(study, scope)
     return Run(
         run_uid=str(context.flow_run.id),
         data_version=data_version,
@@ -54,8 +56,23 @@ def new_run(study: Study, scope: Scope, data_version: str) -> Run:
         study=study.name,
         kind=scope.kind,
         started=pd.Timestamp(context.start_time).tz_convert(None).to_pydatetime(),
-        settings=scope.widened(study).model_dump(mode="json"),
+        settings=(study if scope.issues else scope.widened(study)).model_dump(mode="json"),
     )
+
+
+def _warn_of_departures(study: Study, scope: Scope) -> None:
+    with open_store() as store:
+        before = stored_study(store, study.name)
+    if before and before.origin != study.origin:
+        log().warning(
+            f'"{study.name}" was last run on {before.origin}, and its name now stands for {study.origin}. '
+            "Its earlier runs and issued weights remain. To keep two studies apart, name them differently."
+        )
+    if scope.issues and scope.widened(study) != study:
+        log().warning(
+            f"{scope.issues} is outside the study's start and end, so this run's tables reach as far as that month. "
+            "`ssdfolio run` brings back the study's own range."
+        )
 
 
 @step("account")
@@ -69,7 +86,7 @@ def account(study: Study, layout: Layout, plan: Plan, work: Work, kept: Mapping[
     if len(stale := results.decisions.loc[results.decisions["stale"], "date"]):
         log().warning(
             f"{len(stale):,} decisions from {stale.min():%Y-%m} to {stale.max():%Y-%m} were kept although their "
-            "inputs have changed, and are marked stale. `ssdfolio run` recomputes them."
+            "inputs have changed, and are marked stale. `ssdfolio run` recomputes the backtest; issued weights stand."
         )
     return results
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 
 from hypothesis import Phase, settings
@@ -17,6 +18,9 @@ os.environ.update(
     PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="false",
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
 )
+
+# A shell's background jobs ignore SIGINT, and so would every process that a test starts and then interrupts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # No shrinking: a failing example is seeded anyway, and shrinking a backtest takes minutes.
 PHASES = [Phase.explicit, Phase.generate]

@@ -54,6 +54,20 @@ def test_bad_input_to_a_flow_says_what_to_do_in_the_ui_and_leaves_the_store_as_i
     assert message.strip() in run.state.message
 
 
+def test_a_file_stands_only_for_the_study_that_was_run_on_it_and_is_never_overwritten(cli, small, prefect):
+    flags = ("--benchmark", "IDX", "--window", 250, "--strategy", "equal-weight")
+    cli("run", "prices.csv", *flags)
+    Path("other").mkdir()
+    small.prices.drop(columns="A0").to_csv("other/prices.csv")
+
+    assert cli("results", "prices.csv").out == cli("results", "prices").out
+    for command in ("results", "report", "rebalance"):
+        assert "was not run on other/prices.csv" in cli.refuses(command, "other/prices.csv")
+    for command in ("results", "report"):
+        assert "among the data" in cli.refuses(command, "prices", "--output", "prices.csv")
+    assert "was last run on" in cli("run", "other/prices.csv", *flags).err
+
+
 def test_every_table_exports_alike_in_every_format(cli, small, prefect):
     small.write_prices(small.prices.rename(columns={"A0": "[red]<b>A0"}))
     small.write(strategies=["equal-weight", "dcc-min-variance"], exclude=["A5"], name="[bold]x")

@@ -43,9 +43,9 @@ def test_it_is_safe_to_run_twice_and_catches_up_missed_months(cli, small):
     assert set(cli.table("small", "issued")["date"].astype(str)) == {"2018-11-01", "2019-03-01"}
 
 
-@pytest.mark.parametrize("stale", ["everything", "the stocks"])
+@pytest.mark.parametrize("stale", [slice(None), slice("A0", "A5"), "A2"], ids=["everything", "the stocks", "one"])
 def test_it_refuses_to_decide_on_stale_prices(small, home, stale):
-    small.prices.loc["2019-02-28", slice(None) if stale == "everything" else slice("A0", "A5")] = None
+    small.prices.loc["2019-02-28", stale] = None
     small.write_prices(small.prices)
 
     with pytest.raises(InputError, match=r"stale.*2019-02-28"):
@@ -81,6 +81,31 @@ def test_a_turnover_limit_is_measured_from_the_weights_that_were_issued(cli, sma
     assert (weights_of(issued, "2019-03") - drifted / drifted.sum()).abs().sum() / 2 <= 0.01 + 1e-8
 
 
+def test_under_a_turnover_limit_rebalance_says_that_issued_weights_ignore_new_settings(cli, small):
+    small.write(strategies=["min-variance"], max_turnover=0.05, start="2019-02")
+    assert "issued earlier" not in cli("rebalance", small, "--month", "2019-03").err
+    small.write(strategies=["min-variance"], max_turnover=0.05, start="2019-02", exclude=["A0"])
+
+    assert "issued earlier" in cli("rebalance", small, "--month", "2019-03").err
+
+
+def test_rebalance_names_a_stock_that_it_cannot_hold(cli, small):
+    small.write(strategies=["equal-weight"], start="2019-02")
+    small.prices.loc["2019-02-26":, "A2"] = None
+    small.write_prices(small.prices)
+
+    assert "A2 cannot be held in 2019-03: no current price" in cli("rebalance", small, "--month", "2019-03").err
+
+
+def test_looking_back_before_its_start_leaves_a_stored_study_as_it_was(cli, small):
+    cli("run", small, "--start", "2019-01")
+
+    assert "outside the study's start" in cli("rebalance", "small", "--month", "2018-09").err
+
+    cli("run", "small")
+    assert_frame_equal(cli.table("small", "weights"), cli.table("small", "weights", "--run", 1))
+
+
 def test_rebalance_writes_orders_at_the_last_close_that_the_account_can_pay_for(cli, small):
     Path("holdings.csv").write_text("Symbol;Quantity\nA0;1200\nA3;40\n")
 
@@ -112,6 +137,11 @@ def test_rebalance_writes_orders_at_the_last_close_that_the_account_can_pay_for(
         (["--month", "2019-03", "--output", "orders.csv"], "--cash"),
         (["--month", "2019-03", "--cash", -1], "cash is -1"),
         (["--month", "2019-03", "--holdings", "holdings.csv", "--output", "holdings.csv"], "overwrite"),
+        (["--month", "2019-03", "--cash", 1000, "--output", "small.toml"], "overwrite"),
+        (["--month", "2019-03", "--cash", 1000, "--output", "orders.xlsx"], "as CSV"),
+        (["--month", "2019-03", "--cash", 1000, "--output", "/"], "is a folder"),
+        (["--month", "2019-03", "--cash", 1000, "--output", "prices.csv/orders.csv"], "among the data"),
+        (["--month", "2019-03", "--cash", 1000, "--output", "holdings.csv/orders.csv"], "cannot be written"),
     ],
 )
 def test_a_bad_request_issues_nothing(cli, small, home, flags, words):

@@ -80,6 +80,7 @@ def test_up_catches_up_refuses_stale_prices_fires_on_schedule_and_notifies(
     with background(tmp_path / "up.log", "ssdfolio", "up", small.path.name, **QUICK_POLLS) as up:
         up.wait_for_line("Prefect UI:")
         until(lambda: messages, "the catch-up run to fail")
+        assert "The prices are stale" in up.wait_for_line("Failed.")
         small.write_prices(small.prices)
         deployment = prefect.read_deployment_by_name("ssdfolio-monthly/small")
         run = next_scheduled(prefect, deployment)
@@ -127,7 +128,6 @@ def test_prefect_yaml_deploys_to_a_process_worker(cli, small, month, prefect, tm
         assert deployed.returncode == 0, deployed.stdout + deployed.stderr
         run = next_scheduled(prefect, prefect.read_deployment_by_name("ssdfolio-monthly/study"))
         assert fire(prefect, run).is_completed(), worker.output
-        worker.stop(signal.SIGKILL)  # asked politely, an idle worker lingers for over a minute
 
     assert set(cli.table("small", "issued")["date"].dt.strftime("%Y-%m")) == {month}
     assert prefect.read_deployment_by_name("ssdfolio-backfill/study").parameters == {"study": str(small)}

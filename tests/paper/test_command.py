@@ -167,7 +167,7 @@ def test_swapped_files_are_refused(files, tmp_path):
 
 def test_an_output_that_would_spoil_something_is_refused(files, tmp_path):
     (tmp_path / "taken.html").mkdir()
-    refusals = {files[1]: "holds the data", tmp_path / "page.html": "ends in .csv", tmp_path / "taken.csv": "a folder"}
+    refusals = {files[1]: "among the data", tmp_path / "page.html": "ends in .csv", tmp_path / "taken.csv": "a folder"}
     for output, reason in refusals.items():
         with pytest.raises(InputError, match=reason):
             invoke(*files, "--output", output)

@@ -4,10 +4,11 @@ import datetime as dt
 
 import pandas as pd
 
+from ssdfolio.evaluate.schedule import Rebalance
 from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
-from ssdfolio.market.universe import LONGEST_BRIDGED_GAP
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, NO_PRICE
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.study import Study
 
 LATEST_FIRST_DAY = 10  # Shanghai's October holiday has delayed the first session to the 9th
@@ -74,3 +75,16 @@ def upcoming_day(market: Market, month: str) -> pd.Timestamp | None:
             f"({', '.join(lacking[:5]) or 'none has a recent one'}). Bring them up to date and run again."
         )
     return calendars.first_session(exchange, pd.Period(month, "M"))
+
+
+def check_no_late_quote(market: Market, rebalance: Rebalance) -> None:
+    """A stock that lacks only the very last close would be sold whole, and issued weights cannot be taken back."""
+    if rebalance.row < len(market.returns):
+        return
+    day_before = market.returns.iloc[-2]
+    late = [stock for stock, why in rebalance.exclusions.items() if why == NO_PRICE and pd.notna(day_before[stock])]
+    if late:
+        raise InputError(
+            f"The prices are stale: the close of {market.returns.index[-1]:%Y-%m-%d} is missing for {listed(late)}. "
+            "Add it and run again. If a stock did not trade, wait for the next close, or add the stock to exclude."
+        )

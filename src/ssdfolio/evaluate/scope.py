@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from ssdfolio.evaluate.decisions import Decision
-from ssdfolio.evaluate.due import eve_of, exchange_of, upcoming_day
+from ssdfolio.evaluate.due import check_no_late_quote, eve_of, exchange_of, upcoming_day
 from ssdfolio.evaluate.layout import Layout, lay_out
 from ssdfolio.evaluate.plan import Slot
 from ssdfolio.market.market import Market
@@ -57,6 +57,9 @@ class Scope:
                 f"There is no rebalance in {asked}: the data and the windows allow {months[0]} to {months[-1]}. "
                 "Choose from those months, or add prices."
             )
+        for *_, latest in layout.rebalances.values():
+            if latest.month == self.issues:
+                check_no_late_quote(market, latest)
         return layout
 
     def kept(

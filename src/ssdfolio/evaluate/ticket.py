@@ -85,9 +85,6 @@ def _holdings(study: Study, trading: Trading, market: Market, day: pd.Timestamp)
         if trading.output:
             raise InputError("Orders need an account. Give --holdings FILE, --cash X, or both.")
         return None
-    inputs = [file.resolve() for file in (trading.holdings, *study.data) if file]
-    if trading.output and trading.output.resolve() in inputs:
-        raise InputError(f"The orders would overwrite {trading.output}, which is an input. Choose another --output.")
     if unknown := [ticker for ticker in trading.lots if ticker not in market.returns]:
         raise InputError(f"lots names {', '.join(unknown)}, which the data lacks. Correct or remove the name.")
     listed = read_holdings(trading.holdings, study) if trading.holdings else {}

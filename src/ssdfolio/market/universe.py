@@ -15,6 +15,8 @@ FROZEN_DAYS = 5  # the longest unchanged run among 421 S&P 500 stocks over ten y
 FROZEN_SHARE = 0.10  # of a window, in frozen runs; each such day takes its share off the measured variance
 UNCHANGED_SHARE = 0.5  # of a window, in runs of any length; liquid stocks quoted in eighths reach 0.2
 
+BY_MANDATE, NO_MEMBER, NO_PRICE = "excluded by the mandate", "not in the index", "no current price"
+
 
 class Universe:
     """The eligibility rules, over daily log returns that are NaN where a stock has no price."""
@@ -43,10 +45,10 @@ class Universe:
             axis=0
         )
         rules = {
-            "excluded by the mandate": self._barred,
-            "not in the index": ~self._members(date),
+            BY_MANDATE: self._barred,
+            NO_MEMBER: ~self._members(date),
             "listed for less than a window": ~self._listed[row - window],
-            "no current price": self._unpriced(row),
+            NO_PRICE: self._unpriced(row),
             f"a gap of over {LONGEST_BRIDGED_GAP} days in the window": longest_gap > LONGEST_BRIDGED_GAP,
             "the price is frozen": unchanged[-1] >= FROZEN_DAYS,
             "the price was frozen for much of the window": (frozen_days > FROZEN_SHARE * window)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.study import Study, load_study, name_of_data, plain_name, study_of_data
-from ssdfolio.store.connection import NoStoreError, open_store
+from ssdfolio.store.connection import NoStoreError, Store, open_store
 from ssdfolio.store.runs import current_run, runs_of, study_names
 
 
@@ -21,8 +21,8 @@ def find_study(reference: str, changes: Mapping[str, Any] | None = None, *, or_d
     try:
         with open_store(create=False) as store:
             stored = study_names(store)
-            if (name := _stored_name(reference, stored, or_data)) in stored:
-                return (current_run(store, name) or runs_of(store, name)[-1]).as_study().changed(changes or {})
+            if study := stored_study(store, study_name(reference, store)):
+                return study.changed(changes or {})
     except NoStoreError:
         pass
     kinds = "a file" if or_data else "a .toml study file"
@@ -32,17 +32,26 @@ def find_study(reference: str, changes: Mapping[str, Any] | None = None, *, or_d
     )
 
 
-def study_name(reference: str, stored: list[str]) -> str:
-    """The name under which `reference` is stored, without needing its settings to be valid today."""
-    if reference not in stored and _is_study_file(reference):
+def study_name(reference: str, store: Store) -> str:
+    """The name under which `reference` is stored. `run FILE` names its study after the file, so that stands for it."""
+    if _is_study_file(reference):
         return load_study(Path(reference)).name
-    return _stored_name(reference, stored, or_data=False)
+    if plain_name(reference) in study_names(store) or not os.path.exists(reference):  # noqa: PTH110
+        return plain_name(reference)
+    name, given = plain_name(name_of_data(Path(reference))), Path(reference).resolve()
+    study = stored_study(store, name)
+    if study and not any(path.resolve().is_relative_to(given) for path in study.data):
+        raise InputError(
+            f'The stored study "{name}" was not run on {reference}, but on {study.origin}. '
+            f'Give its name, "{name}", or run this file under another with --name.'
+        )
+    return name
 
 
-def _stored_name(reference: str, stored: list[str], or_data: bool) -> str:
-    """`run FILE` names its study after the file, so the other commands take that file for the name."""
-    by_file = not or_data and reference not in stored and os.path.exists(reference)  # noqa: PTH110
-    return plain_name(name_of_data(Path(reference)) if by_file else reference)
+def stored_study(store: Store, name: str) -> Study | None:
+    """The settings of the current run, or of the latest if validation stopped them all."""
+    runs = runs_of(store, name)
+    return (current_run(store, name) or runs[-1]).as_study() if runs else None
 
 
 def _is_study_file(reference: str) -> bool:

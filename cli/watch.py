@@ -1,0 +1,41 @@
+"""A line in the terminal of `up` for each run that ends. The runs are processes of their own, and log to the UI."""
+
+import datetime as dt
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from uuid import UUID
+
+import httpx
+from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.sorting import FlowRunSort
+
+from ssdfolio.cli.output import tell
+
+PAUSE = 5  # seconds between looks
+LATEST = 20  # runs in a look
+
+
+@contextmanager
+def telling_of_ends(deployments: Sequence[UUID]) -> Iterator[None]:
+    stop = threading.Event()
+    threading.Thread(target=_watch, args=(deployments, stop), daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()
+
+
+def _watch(deployments: Sequence[UUID], stop: threading.Event) -> None:
+    began, told = dt.datetime.now(dt.UTC), set()
+    ended = FlowRunFilter.model_validate(
+        {"deployment_id": {"any_": deployments}, "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+    )
+    while not stop.wait(PAUSE):
+        with suppress(httpx.HTTPError), get_client(sync_client=True) as client:  # the next look makes up for it
+            runs = client.read_flow_runs(flow_run_filter=ended, sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=LATEST)
+            for run in reversed(runs):
+                if (state := run.state) and state.timestamp >= began and run.id not in told:
+                    told.add(run.id)
+                    tell(f"{run.name}: {state.name}. {state.message or ''}", None if state.is_completed() else "red")
