@@ -1,6 +1,6 @@
 """Validating a study's data on a spare core, while the command imports Prefect and the solvers.
 
-Each side is some five seconds of imports, which one process can only make in turn. Nothing rests on this: the flow
+Each side is seconds of imports, which one process can only make in turn. Nothing rests on this: the flow
 looks for the findings in the store, and validates for itself if they are not there.
 """
 

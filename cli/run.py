@@ -80,8 +80,9 @@ def _run_flow(reference: str, changes: dict[str, Any], wait_for_validation: Call
     study = find_study(reference, changes, or_data=True)
     with prefect_session(check=lambda: preflight(study, Scope())):
         from ssdfolio.flows.run import run as run_flow
+        from ssdfolio.tasks.data import WAIT_FOR_VALIDATION
 
-        wait_for_validation()
+        WAIT_FOR_VALIDATION.set(wait_for_validation)
         print_performance(run_flow(reference, changes))
 
 

@@ -25,6 +25,7 @@ WORTH_LOADING = (
     "ssdfolio.covariance.dcc",
     "ssdfolio.optimize.scout",
     "arch",
+    "sklearn.covariance",
 )
 RUN_LOGGERS = ("prefect.flow_runs.ssdfolio", "prefect.task_runs.ssdfolio")
 

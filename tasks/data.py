@@ -1,5 +1,7 @@
 """From a study's source to a validated data set."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import replace
 
 from prefect import Task
@@ -24,6 +26,9 @@ from ssdfolio.tasks.step import log, step
 
 OUTAGE_PAUSE = 60  # seconds; each request has already been retried, so this is for an outage of the whole source
 ERRORS_NAMED = 5
+
+# A command that is already validating the data in another process puts here how to wait for it.
+WAIT_FOR_VALIDATION: ContextVar[Callable[[], None]] = ContextVar("wait_for_validation", default=lambda: None)
 
 
 def _source_failed(task: Task[..., object], run: TaskRun, state: State) -> bool:
@@ -55,6 +60,7 @@ def write_data_set(market: Market) -> str:
 def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
     """All findings, those of the repairs too. An error is stored as a rejected run, and stops the flow."""
     log().info(f"Validating data set {run.data_version}.")
+    WAIT_FOR_VALIDATION.get()()
     with open_store() as store:
         findings = (*market.findings, *validated(store, market, run.data_version))
         show(run, "findings", markdown.findings(findings))

@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
@@ -16,6 +17,7 @@ from ssdfolio.cli.server.origins import OwnOriginOnly, is_loopback
 
 LONGEST_DRAIN = 120  # seconds; the queue of a thousand tasks empties in a few
 LONGEST_STOP = LONGEST_DRAIN + 30
+NICENESS = 5  # a third of a busy process's share; less would make the UI slow on a loaded machine
 QUIET_CHECKS = 3  # a twentieth of a second apart: events may still be in a socket's buffer
 
 
@@ -37,6 +39,14 @@ class Server(uvicorn.Server):
         await super().startup(sockets)
         if self.started:
             _started_once().touch()
+            _give_way()
+
+
+def _give_way() -> None:
+    """Recording a run's tasks takes seconds of processor time, which can wait while the run computes."""
+    os.nice(NICENESS)
+    with suppress(OSError):  # Linux shares the processor among sessions first, and the server has its own
+        Path("/proc/self/autogroup").write_text(str(NICENESS))
 
 
 def _folder() -> Path:
