@@ -52,24 +52,32 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    megabytes: float  # the peak of resident memory
+    megabytes: float  # the peak of resident memory, and of each child's on top
     output: str
 
 
 def in_process(*command: object, **variables: str) -> Usage:
     """Run a command to its end."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        began, megabytes = time.perf_counter(), 0.0
+        began, peaks = time.perf_counter(), {}
         process = subprocess.Popen(list(map(str, command)), env={**os.environ, **variables}, stdout=out, stderr=err)
         while process.poll() is None:  # getrusage would count this process's own peak, which a child inherits
-            megabytes = max(megabytes, peak_memory(process.pid))
+            for pid in (process.pid, *_children(process.pid)):
+                peaks[pid] = max(peaks.get(pid, 0.0), peak_memory(pid))
             time.sleep(0.02)
         elapsed = time.perf_counter() - began
         for file in (out, err):
             file.seek(0)
         if process.returncode:
             raise RuntimeError(f"{command} failed:\n{err.read()}")
-        return Usage(elapsed, megabytes, out.read())
+        return Usage(elapsed, sum(peaks.values()), out.read())
+
+
+def _children(pid: int) -> list[int]:
+    """From Linux's own list: psutil reads every process on the machine, which would slow the one being timed."""
+    with suppress(OSError):
+        return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+    return []
 
 
 def peak_memory(pid: int) -> float:
