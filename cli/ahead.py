@@ -1,50 +1,63 @@
-"""Validating a study's data on a spare core, while the command imports Prefect and the solvers.
+"""Importing Great Expectations on a spare core, while the command imports Prefect and the solvers.
 
-Each side is seconds of imports, which one process can only make in turn. Nothing rests on this: the flow
-looks for the findings in the store, and validates for itself if they are not there.
+Each side is seconds of imports, which one process can only make in turn. Nothing rests on this: if the other process
+fails, the command validates for itself.
 """
 
-import json
+import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from ssdfolio import environment
-from ssdfolio.cli.session import load_while, server_is_up
+
+if TYPE_CHECKING:
+    from ssdfolio.market.market import Market
+    from ssdfolio.schemas.findings import Finding
 
 
 @contextmanager
-def validating_ahead(reference: str, changes: dict[str, Any]) -> Iterator[Callable[[], None]]:
-    """Gives a function that waits for it, loading libraries meanwhile. A server that has to start takes that core."""
+def validator_ahead() -> Iterator[Callable[["Market"], tuple["Finding", ...]]]:
+    """Gives a stand-in for `validate`. A server that has to start takes the spare core instead."""
+    from ssdfolio.cli.session import server_is_up
+
     if environment.threads() == 1 or "great_expectations" in sys.modules or not server_is_up():
-        yield lambda: None
+        yield _here
         return
-    command, quiet = [sys.executable, "-P", "-m", __name__, reference, json.dumps(changes)], subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
+    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
         try:
-            yield lambda: load_while(lambda: process.poll() is None)
+            yield partial(_there, process)
         finally:
             process.kill()
 
 
-def _validate(reference: str, changes: dict[str, Any]) -> None:
-    from ssdfolio.evaluate.scope import Scope
-    from ssdfolio.market import datasets
-    from ssdfolio.market.load import load
-    from ssdfolio.store.connection import open_store
-    from ssdfolio.store.studies import find_study
-    from ssdfolio.store.validations import validated
+def _here(market: "Market") -> tuple["Finding", ...]:
+    from ssdfolio.market.validation import validate
 
-    study = find_study(reference, changes, or_data=True)
-    if study.data:  # Yahoo is not asked twice
-        Scope().lay_out(study, market := load(study))  # bad input stops here, before anything is written
-        version = datasets.write(market, environment.home())
-        with open_store() as store:
-            validated(store, market, version)
+    return validate(market)
+
+
+def _there(process: subprocess.Popen[bytes], market: "Market") -> tuple["Finding", ...]:
+    from ssdfolio.cli.session import load_while
+
+    if process.poll() is not None:
+        return _here(market)
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(process.communicate, pickle.dumps(market))
+        load_while(lambda: not reply.done())
+    findings: tuple[Finding, ...] = _here(market) if process.returncode else pickle.loads(reply.result()[0])
+    return findings
 
 
 if __name__ == "__main__":
     environment.collect_garbage_rarely()
-    _validate(sys.argv[1], json.loads(sys.argv[2]))
+    with redirect_stdout(sys.stderr):
+        import_module("great_expectations")
+        found = _here(pickle.load(sys.stdin.buffer))
+    pickle.dump(found, sys.stdout.buffer)

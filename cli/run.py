@@ -1,7 +1,6 @@
 """`ssdfolio run`"""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,26 +63,22 @@ def run(
 
 
 def run_study(reference: str, changes: dict[str, Any]) -> None:
-    from ssdfolio.cli.ahead import validating_ahead
+    from ssdfolio.cli.ahead import validator_ahead
 
-    with validating_ahead(reference, changes) as wait_for_validation:
-        _run_flow(reference, changes, wait_for_validation)
+    with validator_ahead() as validator:  # first, so that its imports run beside these
+        from ssdfolio.cli.outcome import print_performance
+        from ssdfolio.cli.preflight import preflight
+        from ssdfolio.cli.session import prefect_session
+        from ssdfolio.evaluate.scope import Scope
+        from ssdfolio.store.studies import find_study
 
+        study = find_study(reference, changes, or_data=True)
+        with prefect_session(check=lambda: preflight(study, Scope())):
+            from ssdfolio.flows.run import run as run_flow
+            from ssdfolio.tasks.data import VALIDATOR
 
-def _run_flow(reference: str, changes: dict[str, Any], wait_for_validation: Callable[[], None]) -> None:
-    from ssdfolio.cli.outcome import print_performance
-    from ssdfolio.cli.preflight import preflight
-    from ssdfolio.cli.session import prefect_session
-    from ssdfolio.evaluate.scope import Scope
-    from ssdfolio.store.studies import find_study
-
-    study = find_study(reference, changes, or_data=True)
-    with prefect_session(check=lambda: preflight(study, Scope())):
-        from ssdfolio.flows.run import run as run_flow
-        from ssdfolio.tasks.data import WAIT_FOR_VALIDATION
-
-        WAIT_FOR_VALIDATION.set(wait_for_validation)
-        print_performance(run_flow(reference, changes))
+            VALIDATOR.set(validator)
+            print_performance(run_flow(reference, changes))
 
 
 def _of_several(files: list[str]) -> dict[str, Any]:

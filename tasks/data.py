@@ -1,6 +1,5 @@
 """From a study's source to a validated data set."""
 
-from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
 from ssdfolio.market.prepare import prepare
 from ssdfolio.market.quotes import Quotes
+from ssdfolio.market.validation import validate
 from ssdfolio.report import markdown
 from ssdfolio.schemas.errors import InputError, OperationalError
 from ssdfolio.schemas.findings import Finding, count_by_severity
@@ -20,15 +20,15 @@ from ssdfolio.schemas.study import Study
 from ssdfolio.schemas.tables import findings_table
 from ssdfolio.store.connection import open_store
 from ssdfolio.store.runs import Run, publish
-from ssdfolio.store.validations import validated
+from ssdfolio.store.validations import Validator, validated
 from ssdfolio.tasks.artifacts import show
 from ssdfolio.tasks.step import log, step
 
 OUTAGE_PAUSE = 60  # seconds; each request has already been retried, so this is for an outage of the whole source
 ERRORS_NAMED = 5
 
-# A command that is already validating the data in another process puts here how to wait for it.
-WAIT_FOR_VALIDATION: ContextVar[Callable[[], None]] = ContextVar("wait_for_validation", default=lambda: None)
+# A command that has the suites loaded in another process puts its own way to run them here.
+VALIDATOR: ContextVar[Validator] = ContextVar("validator", default=validate)
 
 
 def _source_failed(task: Task[..., object], run: TaskRun, state: State) -> bool:
@@ -60,9 +60,8 @@ def write_data_set(market: Market) -> str:
 def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
     """All findings, those of the repairs too. An error is stored as a rejected run, and stops the flow."""
     log().info(f"Validating data set {run.data_version}.")
-    WAIT_FOR_VALIDATION.get()()
     with open_store() as store:
-        findings = (*market.findings, *validated(store, market, run.data_version))
+        findings = (*market.findings, *validated(store, market, run.data_version, VALIDATOR.get()))
         show(run, "findings", markdown.findings(findings))
         if errors := [finding for finding in findings if finding.severity == "error"]:
             publish(store, replace(run, status="rejected"), {"findings": findings_table(findings)})

@@ -84,7 +84,16 @@ def main(descriptor: int) -> None:
 
         return OwnOriginOnly(create_app(final=True), loopback_names=is_loopback(listener.getsockname()[0]))
 
-    server = Server(uvicorn.Config(app, factory=True, lifespan="on", log_level="warning", timeout_graceful_shutdown=3))
+    server = Server(
+        uvicorn.Config(
+            app,
+            factory=True,
+            lifespan="on",
+            log_level="warning",
+            timeout_graceful_shutdown=3,
+            ws_per_message_deflate=False,  # each task's events would be compressed to cross the loopback
+        )
+    )
     threading.Thread(target=_stop_when_unused, args=[server], daemon=True).start()
     _forget_half_made_database()
     server.run([listener])
