@@ -62,4 +62,4 @@ def tenfold() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(seconds(CASES[sys.argv[1]][0](int(sys.argv[2])), repeats=2))  # the first call also loads the libraries
+    print(seconds(CASES[sys.argv[1]][0](int(sys.argv[2])), repeats=3))  # the first call also loads the libraries

@@ -16,7 +16,7 @@ from benchmarks.harness import DOW, SP421, Comparison, Usage, in_process, log_re
 from ssdfolio import backtest
 
 COMMAND = str(Path(sys.executable).with_name("ssdfolio"))
-ROUNDS = 3
+ROUNDS = 5  # of each side, in turn; on a shared machine one timing can be a third off
 BACKTEST = """
 import sys, numpy, ssdfolio
 returns = numpy.log(ssdfolio.read_prices(sys.argv[1])).diff()
