@@ -166,6 +166,7 @@ def test_a_browser_with_no_network_draws_every_chart_and_view(page, tmp_path, de
         assert faults(seen) == []
 
 
+@pytest.mark.filterwarnings("ignore:The benchmark .* is also a column")
 def test_names_stay_text_in_the_page_its_labels_and_its_hovers(tmp_path):
     returns, benchmark = simulated_returns(days=220)
     market = market_of(returns.set_axis(MARKUP, axis=1), benchmark.rename(MARKUP[0]))
