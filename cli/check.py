@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ssdfolio.cli import options
 from ssdfolio.cli.destination import check_destination
 from ssdfolio.cli.output import out, tell
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, printable
 from ssdfolio.schemas.findings import Finding, count_by_severity, gravest_first
 
 if TYPE_CHECKING:
@@ -81,8 +81,6 @@ def _source(files: list[Path], changes: dict[str, Any]) -> "Source":
 
 
 def _print(market: "Market", findings: list[Finding], every: bool) -> None:
-    from ssdfolio.report.terminal import printable
-
     days, count = market.returns.index, market.returns.shape[1]
     index = "no index" if market.benchmark.empty else f"the index {market.benchmark.name}"
     calendar = f"on the {market.exchange} calendar" if market.exchange else "on no known calendar"

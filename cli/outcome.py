@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ssdfolio.cli.output import tell
 from ssdfolio.report import grids, terminal
 from ssdfolio.report.grids import Grid
-from ssdfolio.schemas.errors import listed
+from ssdfolio.schemas.errors import listed, printable
 from ssdfolio.schemas.findings import count_by_severity, gravest_first
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ def print_performance(outcome: "Outcome") -> None:
         print_grid(grid)
     print(grids.performance_key(study))
     if study.caveat:
-        print(terminal.printable(study.caveat))
-    print(terminal.printable(f"Report: {outcome.report}"))
+        print(printable(study.caveat))
+    print(printable(f"Report: {outcome.report}"))
 
 
 def tell_findings(outcome: "Outcome") -> None:

@@ -5,6 +5,8 @@ from typing import TextIO
 
 from rich.console import Console
 
+from ssdfolio.schemas.errors import printable
+
 UNLIMITED_WIDTH = 240
 
 
@@ -20,4 +22,4 @@ err = _console(sys.stderr)
 
 def tell(message: str, style: str | None = None) -> None:
     """One line on standard error, never folded, so that paths and commands can be copied."""
-    err.print("".join(c if c.isprintable() or c == "\n" else "?" for c in message), style=style, soft_wrap=True)
+    err.print(printable(message), style=style, soft_wrap=True)

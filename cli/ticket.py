@@ -12,7 +12,7 @@ from ssdfolio.evaluate.results import Results
 from ssdfolio.evaluate.ticket import Ticket
 from ssdfolio.report.export import to_csv, write_file
 from ssdfolio.report.grids import Grid
-from ssdfolio.report.terminal import printable
+from ssdfolio.schemas.errors import printable
 
 OLD_PRICES = pd.Timedelta(days=5)  # longer than a weekend with two holidays
 

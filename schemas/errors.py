@@ -33,3 +33,8 @@ def shortened(text: str, length: int = 60) -> str:
 def listed(names: Sequence[str], most: int = 12) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(shortened(name) for name in names[:most]) + more
+
+
+def printable(text: str) -> str:
+    """`text` without control characters, which a terminal would obey."""
+    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)

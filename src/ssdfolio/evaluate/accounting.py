@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.market.universe import Mask
+from ssdfolio.arrays import Mask, Matrix, Vector
 
 BASIS_POINT = 1e-4
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.evaluate.history import History
-from ssdfolio.market.universe import Mask, Universe
+from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssdfolio.arrays import Vector
+from ssdfolio.arrays import Mask, Vector
 from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
-from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, Mask
+from ssdfolio.market.universe import LONGEST_BRIDGED_GAP
 
 BATCH_ROWS = 1_000_000
 FEWEST_TO_SHOW_PADDING = 4  # tickers; fewer do all close unchanged now and then

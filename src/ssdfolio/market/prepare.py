@@ -5,12 +5,13 @@ import difflib
 import numpy as np
 import pandas as pd
 
+from ssdfolio.arrays import Mask
 from ssdfolio.market import calendars
 from ssdfolio.market.files.lists import read_membership
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.table import Repaired, repair
-from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, Mask, membership_doubts
+from ssdfolio.market.universe import LONGEST_BRIDGED_GAP, membership_doubts
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import option

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ssdfolio.arrays import Mask
 from ssdfolio.schemas.errors import InputError, listed
-
-Mask = NDArray[np.bool_]
 
 LONGEST_BRIDGED_GAP = 5  # trading days; a week covers holidays that one listing keeps and the index does not
 FROZEN_DAYS = 5  # the longest unchanged run among 421 S&P 500 stocks over ten years is 3

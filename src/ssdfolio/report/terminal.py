@@ -6,13 +6,9 @@ import pandas as pd
 from rich.cells import cell_len
 
 from ssdfolio.report.grids import Grid
+from ssdfolio.schemas.errors import printable
 
 GAP = "  "
-
-
-def printable(text: str) -> str:
-    """`text` without control characters, which a terminal would obey."""
-    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
 
 
 def lines(grid: Grid, width: int | None) -> Iterator[str]:

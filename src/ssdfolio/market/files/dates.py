@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ssdfolio.arrays import Mask
 from ssdfolio.market.files import numbers, words
 from ssdfolio.market.files.days import SATURDAY, Days, Refuse, evenings_before, in_zone, weekdays
-from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, mask, matches
+from ssdfolio.market.files.sheet import Cells, Integers, Sheet, distinct, first, mask, matches
 from ssdfolio.schemas.reading import ReadOptions, option
 
 NO_DAY = np.datetime64("NaT", "D")

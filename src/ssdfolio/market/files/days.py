@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssdfolio.arrays import Vector
-from ssdfolio.market.files.sheet import Integers, Mask
+from ssdfolio.arrays import Mask, Vector
+from ssdfolio.market.files.sheet import Integers
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import option
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.market.files import limits, words
 from ssdfolio.market.files.dates import read_dates
 from ssdfolio.market.files.days import Days, check_daily
@@ -17,7 +17,7 @@ from ssdfolio.market.files.header import dated_table
 from ssdfolio.market.files.layout import VALUES, Layout, find_layout
 from ssdfolio.market.files.numbers import Numbers, currency_code, decimal_mark, filled, read_numbers
 from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Cells, Integers, Mask, Sheet, distinct, first, trimmed
+from ssdfolio.market.files.sheet import Cells, Integers, Sheet, distinct, first, trimmed
 from ssdfolio.market.files.values import refuse_bars, refuse_returns, return_divisor
 from ssdfolio.market.files.words import Field
 from ssdfolio.schemas.errors import InputError, shortened

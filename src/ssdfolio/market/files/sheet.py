@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ssdfolio.arrays import Mask
 from ssdfolio.market.files import limits
 from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.findings import Finding, Severity
 
 Cells: TypeAlias = Any  # an Arrow array or chunked array; text, except from Parquet
 Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Row = list[str]
 
 HEAD_ROWS = 100  # the header is looked for in this many rows that are not empty
