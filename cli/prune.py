@@ -8,6 +8,7 @@ from typer import Option
 
 from ssdfolio.cli import options
 from ssdfolio.cli.output import tell
+from ssdfolio.environment import server_folder
 from ssdfolio.schemas.errors import InputError, listed, printable
 
 
@@ -38,7 +39,7 @@ def prune(
 
 def _delete_history(flow_runs: Collection[str]) -> None:
     from ssdfolio.flows.server.session import prefect_session
-    from ssdfolio.flows.server.status import compact_history, server_folder
+    from ssdfolio.flows.server.status import compact_history
 
     if flow_runs and (os.environ.get("PREFECT_API_URL") or server_folder().exists()):
         with prefect_session(tell, worth_loading=()):

@@ -2,12 +2,14 @@
 
 import os
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ssdfolio.cli.output import tell
+from ssdfolio.cli.standby.keeping import keeping_standby
+from ssdfolio.environment import server_folder
 from ssdfolio.schemas.errors import InputError
 
 
@@ -15,17 +17,27 @@ def up(
     studies: Annotated[list[str] | None, Argument(metavar="[STUDY]...", help="Studies to run every month.")] = None,
     host: Annotated[str, Option(help="Any but loopback needs PREFECT_SERVER_API_AUTH_STRING.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 4200,
+    standby: Annotated[
+        bool | None,
+        Option(
+            help="Keep a process ready for `run`, in 0.6 GB. By default, if no study is served, unless --no-standby."
+        ),
+    ] = None,
 ) -> None:
     """Start the Prefect server and its UI, and serve each study's monthly run and backfills until stopped."""
     from ssdfolio.flows.server.launch import Address, check_address
     from ssdfolio.flows.server.session import prefect_session, ui_url
     from ssdfolio.pipeline.verify import to_serve
 
+    variables = dict(os.environ)
     check_address(address := Address(host, port))
     served = to_serve(studies or ())
-    if not os.environ.get("PREFECT_API_URL"):
+    if own := not os.environ.get("PREFECT_API_URL"):
         _wait_for_our_turn()
-    with suppress(KeyboardInterrupt), prefect_session(tell, address=address) as api:
+    elif standby:
+        raise InputError("A standby needs the home's own server. Unset PREFECT_API_URL, or leave out --standby.")
+    keeping = keeping_standby(variables) if standby or (standby is None and own and not served) else nullcontext()
+    with suppress(KeyboardInterrupt), prefect_session(tell, address=address) as api, keeping:
         from ssdfolio.flows.serving import register, serve
 
         runner, deployments = register(served, tell)
@@ -39,7 +51,7 @@ def up(
 
 def _wait_for_our_turn() -> None:
     from ssdfolio.flows.server.launch import wait_for_exit
-    from ssdfolio.flows.server.status import running_server, server_folder
+    from ssdfolio.flows.server.status import running_server
 
     while other := running_server(server_folder()):
         if other.standing:

@@ -9,11 +9,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 import httpx
 
 from ssdfolio import environment
+from ssdfolio.environment import server_folder
 from ssdfolio.flows.server.console import Tell, showing
 from ssdfolio.flows.server.launch import Address, failed_start, own_server
 from ssdfolio.flows.server.locks import member_of
 from ssdfolio.flows.server.settings import PASSWORD, configure_client
-from ssdfolio.flows.server.status import running_server, server_folder
+from ssdfolio.flows.server.status import running_server
 from ssdfolio.market.preloading import import_while, preloading_validation
 from ssdfolio.schemas.errors import OperationalError, disk_faults_explained
 

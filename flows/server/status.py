@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ssdfolio import environment
+from ssdfolio.environment import server_folder
 from ssdfolio.flows.server import locks
 from ssdfolio.schemas.errors import disk_faults_explained
 
@@ -22,10 +22,6 @@ class OwnServer:
     @property
     def new(self) -> bool:
         return self.starter == os.getpid()
-
-
-def server_folder() -> Path:
-    return environment.home() / "prefect"
 
 
 def up_url() -> str | None:

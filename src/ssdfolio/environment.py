@@ -24,6 +24,10 @@ def report_path(slug: str) -> Path:
     return reports() / f"{slug}.html"
 
 
+def server_folder() -> Path:
+    return home() / "prefect"
+
+
 def database_url() -> str | None:
     """A variable and never a study key, because the URL may hold a password."""
     return os.environ.get("SSDFOLIO_DATABASE_URL") or None
