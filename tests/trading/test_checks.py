@@ -1,5 +1,8 @@
 """The pre-trade checks, by dry runs, which need no server."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from ssdfolio.market.ingest import ingest
 from ssdfolio.market.prepare import prepare
 from ssdfolio.pipeline import review
 from ssdfolio.pipeline.setup import MonthOptions, Prices, set_up_month
+from ssdfolio.report import live
 from ssdfolio.schemas.study import load_study, study_of_data
 from tests.reference import reference
 
@@ -105,6 +109,18 @@ def test_a_close_that_is_carried_forward_is_as_late_as_a_missing_one(cli, desk):
     desk.deliver()
 
     assert f"{desk.largest} is stale: its close of 2023-02-28 repeats" in held(cli, desk)
+
+
+def test_a_message_names_a_doubt_that_was_accepted_before_the_stocks_that_are_left_out(desk):
+    desk.quoted.loc[desk.days_ago(7) :, desk.largest] = np.nan
+    desk.deliver()
+    proposal = proposed(desk, accept=True)
+    crowded = replace(proposal, left_out=[*proposal.left_out] * 3)
+
+    _, body = live.message(crowded, SimpleNamespace(revision=1, reason=None, month="2023-03"), None, 0)
+
+    assert body.splitlines()[2].startswith(f"Accepted: {desk.largest} cannot be held in 2023-03")
+    assert body.splitlines()[3] == proposal.left_out[0]
 
 
 @pytest.mark.parametrize("how", ["blank", "frozen"])

@@ -61,12 +61,16 @@ def certificate(decision: Decision) -> str:
     return "\n".join(filter(None, (*lines, decision.note)))
 
 
-def cautions(proposal: Proposal) -> Iterator[str]:
+def cautions(proposal: Proposal) -> list[str]:
     """Each doubt that did not hold the month, and whatever else bears on trading it."""
-    for doubt in proposal.doubts:
-        if doubt not in proposal.blocking:
-            yield f"{'Accepted' if doubt.material else 'Checked'}: {doubt}"
-    yield from proposal.warnings
+    return [*_passed(proposal), *proposal.warnings, *proposal.left_out]
+
+
+def _passed(proposal: Proposal) -> list[str]:
+    """The doubts that did not hold the month, those that were accepted first."""
+    passed = (doubt for doubt in proposal.doubts if doubt not in proposal.blocking)
+    ordered = sorted(passed, key=lambda doubt: not doubt.material)
+    return [f"{'Accepted' if doubt.material else 'Checked'}: {doubt}" for doubt in ordered]
 
 
 def message(proposal: Proposal, revision: Revision, file: str | None, others: int) -> tuple[str, str]:
@@ -86,7 +90,7 @@ def message(proposal: Proposal, revision: Revision, file: str | None, others: in
     if orders := issue.orders:
         place = file or "`ssdfolio results STUDY orders`"
         lines.append(f"{counted(len(orders.orders), 'order')}, turnover {orders.turnover:.1%}: see {place}")
-    notes = sorted([*cautions(proposal), *proposal.remarks], key=_urgency)
+    notes = [*proposal.warnings, *proposal.remarks, *_passed(proposal), *proposal.left_out]  # the most urgent first
     lines += notes[:DOUBTS_NAMED]
     if rest := [
         counted(count, noun)
@@ -104,11 +108,6 @@ def basket(orders: OrderList, trading: Trading) -> bytes:
     if trading.columns:
         table = table[list(trading.columns)].rename(columns=trading.columns)
     return to_csv(table.assign(**trading.constants))
-
-
-def _urgency(note: str) -> int:
-    """Warnings come first, since a message has room for few notes."""
-    return 3 if " cannot be held " in note else 2 if note.startswith("Checked") else note.startswith("Accepted")
 
 
 def _largest_first(weights: Mapping[str, float]) -> list[tuple[str, float]]:

@@ -30,6 +30,7 @@ class Proposal:
     accepted: Sequence[Doubt]
     warnings: Sequence[str]
     remarks: Sequence[str] = ()  # those of the orders' notes that are about particular stocks
+    left_out: Sequence[str] = ()  # why each stock that the mandate allows cannot be held
 
     @property
     def blocking(self) -> list[Doubt]:
@@ -76,7 +77,7 @@ def propose(
     issue = Issue(live.study.name, live.id, target, live.orders(target), moves)
     warnings = [*_of_orders(live, issue), *map(_from_before, inherited), *_of_weights(live, issue, today)]
     remarks = list(notes_on_stocks(live.account, issue.orders.prices)) if live.account and issue.orders else []
-    return Proposal(issue, doubts, accepted, warnings, remarks)
+    return Proposal(issue, doubts, accepted, warnings, remarks, list(_left_out(live)))
 
 
 def _from_before(doubt: Doubt) -> str:
@@ -100,13 +101,16 @@ def _failed_solve(target: Decision) -> Iterator[Reading]:
         yield Reading(Doubt("failed-solve", None, None, "No solver gave an answer", remedy, target.note or ""))
 
 
-def _of_weights(live: LiveMonth, issue: Issue, today: Decision | None) -> Iterator[str]:
+def _left_out(live: LiveMonth) -> Iterator[str]:
     left_out = [
         (ticker, why) for ticker, why in live.rebalance.exclusions.items() if why not in (BY_MANDATE, NO_MEMBER)
     ]
     yield from (f"{ticker} cannot be held in {live.month}: {why}." for ticker, why in left_out[:EXCLUSIONS_NAMED])
     if others := [ticker for ticker, _ in left_out[EXCLUSIONS_NAMED:]]:
         yield f"Nor can {listed(others)}: see `ssdfolio results STUDY exclusions`."
+
+
+def _of_weights(live: LiveMonth, issue: Issue, today: Decision | None) -> Iterator[str]:
     if today and (moved := distance(issue.decision.weights, today.weights)) > 1000 * SAME_WEIGHTS:
         yield (
             f"These weights were issued earlier, and stand. Today's data and settings give weights {moved:.2%} away. "
