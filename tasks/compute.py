@@ -62,7 +62,7 @@ class _AsTasks:
         return self._submit(optimise, job.sleeve.label, job.sleeve.rebalances, job=Sealed(job), forecasts=forecasts)
 
     def _submit(self, work: Any, title: str, rebalances: Sequence[Rebalance], **parameters: Any) -> Pending:
-        """Under a name such as "ssd 750d 2008-04 to 2012-03"."""
+        """Under a name such as "ssd 750d 2008-04 to 2010-03"."""
         history, sleeve = self.backtest.history, self.backtest.sleeves[0]
         span = " to ".join(dict.fromkeys(sleeve.when(one) for one in (rebalances[0], rebalances[-1])))
         name = f"{title} {rebalances[0].window}{history.frequency.unit[0]} {span}"

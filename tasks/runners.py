@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -50,10 +50,9 @@ def _sent_once(cluster: Any, history: History) -> object:
 
     It is a task's result and not scattered data, so the scheduler can make it again for a worker that replaces another.
     """
-    solvers = Solvers(replace(history))  # the copy has no cached arrays
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return cluster.client.submit(_as_it_is, Sealed(solvers), pure=False)
+        return cluster.client.submit(_as_it_is, Sealed(Solvers(history)), pure=False)
 
 
 def _as_it_is(solvers: Sealed[Solvers]) -> Sealed[Solvers]:

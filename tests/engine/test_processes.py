@@ -1,5 +1,6 @@
 """A large plan's jobs are shared with further processes, and nothing rests on them."""
 
+import pickle
 import signal
 import sys
 from contextlib import contextmanager
@@ -123,3 +124,11 @@ def test_a_process_does_not_outlive_a_killed_script(tmp_path):
         parent.stop(signal.SIGKILL)
 
     until(lambda: not is_running(pid), "the process to end")
+
+
+def test_a_history_travels_without_the_arrays_that_it_has_cached():
+    history = History(*MARKET)
+    size, simple = len(pickle.dumps(history)), history.simple
+
+    assert len(sent := pickle.dumps(history)) == size
+    assert (pickle.loads(sent).simple == simple).all()

@@ -1,7 +1,7 @@
 """Everything that a backtest knows about the market, checked and aligned."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,10 @@ class History:
         rates = np.abs(np.atleast_1d(np.asarray(self.risk_free, dtype=float)))
         if not (rates.size and (rates <= HIGHEST_RATE).all()):
             raise InputError("risk_free must be a yearly rate as a fraction, with no blanks. Write 2% as 0.02.")
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the cached arrays, which another process makes sooner than it could be sent them."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def dates(self) -> pd.DatetimeIndex:

@@ -16,7 +16,6 @@ from ssdfolio.engine.rebalance import Rebalance
 from ssdfolio.engine.sleeve import Previous, Sleeve
 
 JOB_SIZE = 24  # rebalances, at least: a Prefect task costs about 20 ms with the server's share
-FEW_STOCKS = 100  # up to here a solve takes a millisecond or two, so a job is twice as long
 ENOUGH_JOBS = 100  # to keep a cluster busy; a larger study gets longer jobs, not more
 
 Decisions = Mapping[DecisionId, Decision]
@@ -89,8 +88,7 @@ def make_plan(backtest: Backtest, reuse: Reuse | None = None, kept: Decisions | 
     for sleeve in backtest.sleeves:
         divide = _in_order if sleeve.strategy.path_dependent else _in_parallel
         jobs += divide(backtest.history, sleeve, reuse, reused)
-    least = 2 * JOB_SIZE if len(backtest.history.columns) <= FEW_STOCKS else JOB_SIZE
-    size = max(least, math.ceil(sum(len(job.sleeve.rebalances) for job in jobs) / ENOUGH_JOBS))
+    size = max(JOB_SIZE, math.ceil(sum(len(job.sleeve.rebalances) for job in jobs) / ENOUGH_JOBS))
     jobs = [part for job in jobs for part in job.divided(size)]
     # One that cannot be divided goes first, or it would be left running alone at the end.
     jobs.sort(key=lambda job: (job.sleeve.strategy.needs_dcc, job.is_divisible, job.sleeve.rebalances[-1].date))

@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import ssdfolio
@@ -54,7 +54,7 @@ def solvers_for(plan: Plan, threads: int) -> Iterator[Solvers]:
 
     def introduce(process: subprocess.Popen[bytes]) -> None:
         with suppress(*_FAILED):
-            if _ask(process, replace(history)) == ssdfolio.__version__:  # the copy has no cached arrays
+            if _ask(process, history) == ssdfolio.__version__:
                 solvers.idle.append(process)
 
     with ThreadPoolExecutor(threads) as starting, ExitStack() as stack:
