@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from benchmarks import commands, dcc, large, markets, scale, ssd, study
+from benchmarks import commands, dcc, large, markets, scale, ssd, study, threads
 from benchmarks.harness import DATA, Comparison, Cost
 
 Row = Comparison | Cost
@@ -20,7 +20,7 @@ WITH_FLOORS: dict[str, Callable[[], Sequence[Row]]] = {
     "large": large.memory,
     "dcc": dcc.comparisons,
     "ssd": ssd.comparisons,
-    "threads": study.two_threads,
+    "threads": threads.comparisons,
     "dask": large.two_workers,
 }
 ON_REQUEST: dict[str, Callable[[], pd.DataFrame]] = {

@@ -1,6 +1,7 @@
 """The processes that a timed command talks to, on loopback, and a home for it."""
 
 import io
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ import pandas as pd
 from benchmarks.harness import Usage, environment, in_process
 
 BIN = Path(sys.executable).parent
+PATIENCE = 300  # seconds
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Home:
     def table(self, study: object, name: str, *flags: object) -> pd.DataFrame:
         return pd.read_csv(io.StringIO(self("results", study, name, "--format", "csv", *flags).output))
 
+    def clear(self) -> None:
+        """Remove all but the server's folder."""
+        for path in set(self.folder.iterdir()) - {self.folder / "prefect"}:
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+
 
 @contextmanager
 def empty_home(api: str = "") -> Iterator[Home]:
@@ -37,11 +44,38 @@ def empty_home(api: str = "") -> Iterator[Home]:
         yield Home(Path(folder), api)
 
 
+class _Output:
+    """What a process in the background prints."""
+
+    def __init__(self, process: subprocess.Popen[bytes], log: Path) -> None:
+        self._process, self._log, self._read = process, log, 0
+
+    def after(self, words: str) -> str:
+        """Wait until it next prints `words`, and give the word that follows."""
+        deadline = time.monotonic() + PATIENCE
+        while "\n" not in (rest := (text := self._log.read_text())[self._read :].partition(words)[2]):
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"{self._process.args!r} never printed {words!r}:\n{text}")
+            time.sleep(0.1)
+        self._read = len(text) - len(rest)
+        return rest.split()[0]
+
+
+@dataclass(frozen=True)
+class Up:
+    home: Home
+    api: str
+    output: _Output
+
+    def wait_for_standby(self) -> None:
+        self.output.after("A standby is ready")
+
+
 @contextmanager
-def server() -> Iterator[str]:
-    """The API's address of a server from `ssdfolio up`."""
-    with empty_home() as home, _started("Prefect UI:", "ssdfolio", "up", "--port", 0, SSDFOLIO_HOME=home.folder) as url:
-        yield f"{url}/api"
+def server(*flags: str) -> Iterator[Up]:
+    """`ssdfolio up`, in an empty home."""
+    with empty_home() as home, _started("ssdfolio", "up", "--port", 0, *flags, SSDFOLIO_HOME=home.folder) as output:
+        yield Up(home, f"{output.after('Prefect UI:')}/api", output)
 
 
 @contextmanager
@@ -49,24 +83,21 @@ def cluster(workers: int) -> Iterator[str]:
     """The address of a Dask scheduler whose workers have a thread each."""
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with ExitStack() as stack:
-        address = stack.enter_context(_started("Scheduler at:", "dask", "scheduler", "--port", 0, *local))
+        variables = {"OMP_NUM_THREADS": 1, "PREFECT_HOME": stack.enter_context(empty_home()).folder}
+        scheduler = stack.enter_context(_started("dask", "scheduler", "--port", 0, *local, **variables))
+        address = scheduler.after("Scheduler at:")
         for _ in range(workers):
             worker = ("worker", address, "--nthreads", 1, "--no-nanny", "--memory-limit", 0, *local)
-            stack.enter_context(_started("Registered to:", "dask", *worker, OMP_NUM_THREADS=1))
+            stack.enter_context(_started("dask", *worker, **variables)).after("Registered to:")
         yield address
 
 
 @contextmanager
-def _started(ready: str, program: str, *arguments: object, **variables: object) -> Iterator[str]:
-    """The word that follows `ready` in the program's output."""
+def _started(program: str, *arguments: object, **variables: object) -> Iterator[_Output]:
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as file:
-        command, variables = [BIN / program, *map(str, arguments)], {"PREFECT_HOME": folder, **variables}
+        command = [BIN / program, *map(str, arguments)]
         with subprocess.Popen(command, cwd=folder, env=environment(**variables), stdout=file, stderr=file) as process:
             try:
-                while "\n" not in (rest := log.read_text().partition(ready)[2]):
-                    if process.poll() is not None:
-                        raise RuntimeError(f"{command} failed:\n{log.read_text()}")
-                    time.sleep(0.1)
-                yield rest.split()[0]
+                yield _Output(process, log)
             finally:
                 process.terminate()

@@ -14,10 +14,6 @@ from benchmarks import markets
 from benchmarks.harness import DOW, SP421, Comparison, best_in_turn, log_returns, seconds
 from ssdfolio import backtest, optimize_ssd
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.engine.backtest import Backtest
-from ssdfolio.engine.execution import run_on_threads
-from ssdfolio.engine.history import History
-from ssdfolio.engine.plan import make_plan
 from ssdfolio.optimize.cuts import ThirdOrder
 from ssdfolio.optimize.problem import Problem
 from ssdfolio.optimize.textbook import textbook_ssd
@@ -45,8 +41,6 @@ def comparisons() -> list[Comparison]:
             against_skfolio(*dow, 750),
             calibrated_against_plain(*members),
             third_order_against_linprog(*members),
-            solves_on_two_threads(*large),
-            grid_on_two_threads(*markets.industries()),
         ]
 
 
@@ -134,35 +128,6 @@ def calibrated_against_plain(returns: pd.DataFrame, index: pd.Series) -> Compari
 
     ours, theirs = best_in_turn(lambda: run("ssd-calibrated"), lambda: run("ssd"), rounds=ROUNDS)
     return Comparison("`ssd-calibrated` backtest, S&P 500 members", "`ssd`", ours, theirs, must=1 / 3)
-
-
-def grid(*caps: float) -> dict[str, Any]:
-    return {"scan": {"type": "ssd", "grid": {"max_weight": list(caps), "ssd_tail_scale": [0.8, 0.9, 1.0]}}}
-
-
-def solves_on_two_threads(returns: pd.DataFrame, index: pd.Series) -> Comparison:
-    """The decisions alone, each with its certificate. Planning and accounting take one thread."""
-    method = Method.parse({"windows": [750], "strategy": grid(0.02, 0.05), "start": "2010-01"})
-    plan = make_plan(Backtest.of(History(returns, index), method))
-    if run_on_threads(plan, 2).decisions != run_on_threads(plan, 1).decisions:
-        raise AssertionError("The decisions depend on the number of threads.")
-
-    def run(threads: int) -> float:
-        return seconds(lambda: run_on_threads(plan, threads), 1)
-
-    two, one = best_in_turn(lambda: run(2), lambda: run(1), rounds=ROUNDS)
-    work = f"The solves of a grid of 6 SSD strategies on 2 threads, {returns.shape[1]} × 750"
-    return Comparison(work, "1 thread", two, one, must=1.7)
-
-
-def grid_on_two_threads(returns: pd.DataFrame, index: pd.Series) -> Comparison:
-    """A whole backtest on few stocks, where most of the time is Python's and only the pivots release the GIL."""
-
-    def run(threads: int) -> float:
-        return seconds(lambda: backtest(returns, index, [750], grid(0.1, 0.2), start="2015-01", threads=threads), 1)
-
-    two, one = best_in_turn(lambda: run(2), lambda: run(1), rounds=ROUNDS)
-    return Comparison("A grid of 6 SSD strategies on 2 threads, 49 × 750", "1 thread", two, one, must=1.7)
 
 
 class MonthlyWalk(WalkForward):  # type: ignore[misc]

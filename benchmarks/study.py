@@ -1,10 +1,8 @@
-"""Whole studies: what a second thread gains, and what the flows cost beside `backtest` and the bare solves."""
+"""Whole studies: what the flows cost beside `backtest` and the bare solves."""
 
 import io
 import sys
 import time
-import tomllib
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,11 +10,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import markets
-from benchmarks.harness import DATA, DOW, Comparison, Cost, best_in_turn, in_process, log_returns, seconds
-from benchmarks.services import empty_home, server
+from benchmarks.harness import DATA, DOW, Cost, best_in_turn, in_process
+from benchmarks.services import Home, empty_home, server
 from benchmarks.ssd import monthly_windows
-from ssdfolio import backtest, optimize_ssd
-from ssdfolio.evaluate.results import Results
+from ssdfolio import optimize_ssd
 
 ROUNDS = 5
 SERVER_CATCHES_UP = 2  # seconds; it would otherwise slow the other side
@@ -38,44 +35,40 @@ grid = {{ max_weight = {CAPS}, ssd_tail_scale = {SCALES} }}
 """
 
 
-def two_threads() -> list[Comparison]:
-    scan = partial(backtest, *markets.industries(), [750], tomllib.loads(GRID)["strategy"])
-    return [
-        _on_two_threads("Dow study on 2 threads", partial(backtest, *log_returns(DOW)), ROUNDS),
-        _on_two_threads("The grid of 100 on 2 threads, one of which feeds a process", scan, rounds=2),
-    ]
-
-
-def _on_two_threads(work: str, study: Callable[..., Results], rounds: int) -> Comparison:
-    results: dict[int, Results] = {}
-
-    def run(threads: int) -> float:
-        return seconds(lambda: results.update({threads: study(threads=threads)}), 1)
-
-    two, one = best_in_turn(partial(run, 2), partial(run, 1), rounds=rounds)
-    pd.testing.assert_frame_equal(results[2].weights, results[1].weights, check_exact=True)
-    return Comparison(work, "1 thread", two, one, must=1.7)
-
-
 def first_run() -> list[Cost]:
-    """Each run has an empty home, so it validates, computes and stores everything, and writes the report."""
+    """Each run has no store and no data set, so it validates, computes and stores everything, and writes the report."""
     summaries = []
 
-    def by_run(api: str) -> float:
-        with empty_home(api) as home:
-            usage = home("run", DOW)
-            summaries.append(home.table(DOW, "summary"))
+    def by_run(home: Home) -> float:
+        usage = home("run", DOW)
+        summaries.append(home.table(DOW, "summary"))
+        home.clear()
         time.sleep(SERVER_CATCHES_UP)
         return usage.seconds
 
+    def beside_up() -> float:
+        taken = by_run(up.home)
+        up.wait_for_standby()  # whose imports would slow the next side
+        return taken
+
+    def from_another_home() -> float:
+        with empty_home(up.api) as home:
+            return by_run(home)
+
     def by_backtest() -> float:
         usage = in_process(sys.executable, "-c", BACKTEST, DOW)
-        pd.testing.assert_frame_equal(summaries.pop(), pd.read_csv(io.StringIO(usage.output)))
+        while summaries:
+            pd.testing.assert_frame_equal(summaries.pop(), pd.read_csv(io.StringIO(usage.output)))
         return usage.seconds
 
-    with server() as api:
-        times = best_in_turn(partial(by_run, api), by_backtest, rounds=ROUNDS)
-    return [Cost("A first Dow `run`, with a server up", "`backtest` in a fresh process", *times, most=1.5)]
+    with server("--standby") as up:
+        up.wait_for_standby()
+        beside, remote, theirs = best_in_turn(beside_up, from_another_home, by_backtest, rounds=ROUNDS)
+    against = "`backtest` in a fresh process"
+    return [
+        Cost("A first Dow `run`, with `ssdfolio up` running", against, beside, theirs, most=1.5),
+        Cost("The same through `PREFECT_API_URL`, so with no standby", against, remote, theirs, most=1.5),
+    ]
 
 
 def grid() -> list[Cost]:
@@ -91,7 +84,7 @@ def grid() -> list[Cost]:
             means[:, column] = [strategy(*windows[column]).mean for strategy in strategies]
         return time.perf_counter() - began
 
-    with threadpool_limits(1), server() as api, empty_home(api) as home:
+    with threadpool_limits(1), server("--no-standby") as up, empty_home(up.api) as home:
         (study := home.folder / "grid.toml").write_text(GRID)
         before, run, after = solve(0), home("run", study).seconds, solve(1)
         stored = home.table(study, "decisions")["mean_return"].to_numpy()
