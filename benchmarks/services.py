@@ -68,6 +68,9 @@ class Up:
     output: _Output
 
     def wait_for_standby(self) -> None:
+        """For the first, or for the one that follows a run."""
+        if (log := self.home.folder / "prefect" / "standby.log").exists() and "Left a command" in log.read_text():
+            raise RuntimeError(log.read_text())
         self.output.after("A standby is ready")
 
 
@@ -96,7 +99,7 @@ def cluster(workers: int) -> Iterator[str]:
 def _started(program: str, *arguments: object, **variables: object) -> Iterator[_Output]:
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as file:
         command = [BIN / program, *map(str, arguments)]
-        with subprocess.Popen(command, cwd=folder, env=environment(**variables), stdout=file, stderr=file) as process:
+        with subprocess.Popen(command, env=environment(**variables), stdout=file, stderr=file) as process:
             try:
                 yield _Output(process, log)
             finally:
