@@ -24,7 +24,7 @@ PATIENCE = 2  # seconds for the other side to answer; it takes a twentieth
 
 def hand_over() -> int | None:
     """The exit code of this command, which the standby has run. None if it has not begun it, and never will."""
-    if not POSSIBLE:
+    if not (POSSIBLE and sys.stdin and sys.stdout and sys.stderr):  # the socket would take a closed one's number
         return None
     try:
         if (path := environment.server_folder() / SOCKET).stat().st_uid != os.geteuid():

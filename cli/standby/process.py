@@ -104,12 +104,12 @@ def _become(command: dict[str, Any], streams: list[int]) -> None:
 
 
 def _run(connection: socket.socket) -> None:
-    from ssdfolio.cli import main as command  # only now: it asks what the terminal can show
-
     connection.settimeout(None)
     threading.Thread(target=_end_with_command, args=[connection], daemon=True).start()
     code = 1
     try:
+        from ssdfolio.cli import main as command  # only now: it asks what the terminal can show
+
         command.main()
     except SystemExit as exit:
         code = exit.code if isinstance(exit.code, int) else int(exit.code is not None)

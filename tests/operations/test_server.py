@@ -171,6 +171,7 @@ def test_ctrl_c_while_a_run_is_starting_prints_no_traceback(small, tmp_path):
 
     assert "Traceback" not in up.output
     assert up.output.endswith("Stopped.\n")
+    assert not (small.path.parent / "home" / "prefect" / "standby.log").exists()  # serving a study, it keeps none
 
 
 def test_deleting_runs_takes_their_logs_and_artifacts_and_spares_the_rest(prefect):
