@@ -8,6 +8,7 @@ import json
 import os
 import signal
 import socket
+import subprocess
 import sys
 from contextlib import chdir, suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ POSSIBLE = hasattr(socket, "send_fds") and hasattr(socket, "AF_UNIX")
 SOCKET = "standby.sock"  # in the server's folder, and reached from there: an address holds only 100 bytes
 READY, GO = "ready", "go"
 PATIENCE = 2  # seconds for the other side to answer; it takes a twentieth
+WAKER = "import os, signal, sys; sys.stdin.read(); os.killpg(int(sys.argv[1]), signal.SIGCONT)"
 
 
 def hand_over() -> int | None:
@@ -40,7 +42,8 @@ def hand_over() -> int | None:
             if code := line.read():  # to its end, which comes when the process has ended
                 return int(code)
     print(
-        f"Error: process {pid}, which `ssdfolio up` lent to this run, was killed, perhaps for want of memory. "
+        f"Error: process {pid}, which `ssdfolio up` lent to this run, was killed: for want of memory, or with "
+        "the service that runs `up`. "
         "Nothing stored was lost: run again to compute the rest.",
         file=sys.stderr,
     )
@@ -60,16 +63,18 @@ def _offer(path: Path, command: str) -> tuple[TextIO, int]:
 
 
 def _pass_signals_to(pid: int) -> None:
-    """To its whole group, as a terminal would. After any other signal it sees this process gone, and ends at once."""
+    """After any other signal it sees this process gone, and ends at once."""
 
     def pass_on(number: int, _: object = None) -> None:
+        """A terminal's signals go to a whole group, and `kill`'s to one process."""
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(pid, number)
+            (os.kill if number == signal.SIGTERM else os.killpg)(pid, number)
 
     def pause(*_: object) -> None:
-        pass_on(signal.SIGSTOP)
-        os.kill(os.getpid(), signal.SIGSTOP)
-        pass_on(signal.SIGCONT)
+        """A third process wakes it, since this one may be killed in its sleep."""
+        with subprocess.Popen([sys.executable, "-Ic", WAKER, str(pid)], stdin=subprocess.PIPE, start_new_session=True):
+            pass_on(signal.SIGSTOP)
+            os.kill(os.getpid(), signal.SIGSTOP)
 
     for number, handler in ((signal.SIGINT, pass_on), (signal.SIGTERM, pass_on), (signal.SIGTSTP, pause)):
         if signal.getsignal(number) != signal.SIG_IGN:

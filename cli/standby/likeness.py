@@ -11,7 +11,8 @@ from ssdfolio import environment
 # Python, the system or a library reads these as it loads. The standby takes on every other variable.
 READ_AT_IMPORT = (
     *("PYTHON", "LD_", "DYLD_", "LANG", "LC_", "TZ", "HOME", "TMP", "SSL_", "DO_NOT_TRACK", "OTEL_"),
-    *("PREFECT_", "GX_", "NUMBA_", "NPY_", "PANDAS_", "ARROW_", "OMP_", "OPENBLAS_", "MKL_", "VECLIB_"),
+    *("PREFECT_", "GX_", "NUMBA_", "NPY_", "PANDAS_", "ARROW_", "SCIPY_", "SKLEARN_", "CVXPY_"),
+    *("OMP_", "OPENBLAS_", "MKL_", "VECLIB_"),
 )
 PREFECT_FILES = (".env", "prefect.toml", "pyproject.toml")  # in the working folder
 # In another container, the same path is another file, and the same address another server.
@@ -24,9 +25,10 @@ def circumstances() -> dict[str, str]:
 
     variables = environment.TELEMETRY_OFF | environment.ONE_BLAS_THREAD | dict(os.environ)
     limits = [resource.getrlimit(getattr(resource, name)) for name in dir(resource) if name.startswith("RLIMIT_")]
+    searched = variables["PYTHONPATH"].split(os.pathsep) if variables.get("PYTHONPATH") else []
     os.umask(umask := os.umask(0o077))
     facts: dict[str, object] = {
-        "installation": (sys.prefix, sys.version, ssdfolio.__file__),
+        "installation": (sys.prefix, sys.version, ssdfolio.__file__, [Path(one).resolve() for one in searched]),
         "user": (os.geteuid(), os.getegid(), sorted(os.getgroups()), umask),
         "container": [Path(path).stat().st_ino for path in NAMESPACES if Path(path).exists()],
         "limits": (limits, os.nice(0), sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None),
@@ -42,7 +44,7 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> list[str]:
 
 
 class LoadedCode:
-    """The files of every module that is loaded, and the folders that an installation adds to. Make it before those."""
+    """The file of each loaded module, Prefect's settings, and the folders that pip adds to. Make it before imports."""
 
     def __init__(self) -> None:
         self._began = time_ns() - 10**9  # this module came first, and a disk's clock is coarse
@@ -50,7 +52,7 @@ class LoadedCode:
 
     def note(self) -> None:
         files = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
-        self._stamps = {path: _stamp(path) for path in [*filter(None, files), *sys.path]}
+        self._stamps = {path: _stamp(path) for path in [*filter(None, files), *PREFECT_FILES, *sys.path]}
 
     def changed(self) -> list[str]:
         """The time counts too, since a file can change between its import and the note."""

@@ -17,6 +17,8 @@ from ssdfolio.cli.standby.handover import GO, PATIENCE, READY, SOCKET
 from ssdfolio.cli.standby.likeness import LoadedCode, circumstances, differences
 from ssdfolio.schemas.errors import listed
 
+OUTPUT_LOST = 120  # the code with which Python itself exits then
+
 _claimed = threading.Lock()  # by a command or by the end of `up`, whichever comes first
 
 
@@ -34,14 +36,20 @@ def main() -> None:
     code.note()
     with _listening(folder) as listener:
         print(READY, flush=True)
-        connection, streams, command = _first_alike(listener, ours)
-    with member_of(folder, "users"):  # from here the server stays, even if `up` goes
-        if changed := code.changed() if running_server(folder) == server else ["the server"]:
-            _log(f"Making way for a new standby, after a change to {changed[0]}.")
-        elif _claimed.acquire(blocking=False) and _told_to_go(connection):
-            _log(f"Running a command in process {os.getpid()}.")
-            _become(command, streams)
-            _run(connection)
+        for connection, streams, command in _offers(listener):
+            with member_of(folder, "users"):  # from here the server stays, even if `up` goes
+                if changed := code.changed() if running_server(folder) == server else ["the server"]:
+                    _log(f"Making way for a new standby, after a change to {changed[0]}.")
+                    return
+                if unlike := differences(ours, command["circumstances"]):
+                    _log(f"Left a command to its own process, since it differs from `up` in: {listed(unlike)}.")
+                    continue
+                listener.close()
+                if _claimed.acquire(blocking=False) and _told_to_go(connection):
+                    _log(f"Running a command in process {os.getpid()}.")
+                    _become(command, streams)
+                    _run(connection)
+                return
 
 
 def _log(text: str) -> None:
@@ -66,16 +74,14 @@ def _listening(folder: Path) -> Iterator[socket.socket]:
         yield listener
 
 
-def _first_alike(listener: socket.socket, ours: dict[str, str]) -> tuple[socket.socket, list[int], dict[str, Any]]:
+def _offers(listener: socket.socket) -> Iterator[tuple[socket.socket, list[int], dict[str, Any]]]:
+    """Asking for the next one hangs up on the last."""
     while True:
         connection, streams = listener.accept()[0], list[int]()
         with suppress(OSError, ValueError), connection.makefile() as lines:
             connection.settimeout(PATIENCE)
             streams = socket.recv_fds(connection, 1, 3)[1]
-            command = json.loads(lines.readline())
-            if not (unlike := differences(ours, command["circumstances"])):
-                return connection, streams, command
-            _log(f"Left a command to its own process, since it differs from `up` in: {listed(unlike)}.")
+            yield connection, streams, json.loads(lines.readline())
         for descriptor in (*streams, connection.detach()):
             os.close(descriptor)
 
@@ -92,8 +98,9 @@ def _become(command: dict[str, Any], streams: list[int]) -> None:
     for standard, given in enumerate(streams):
         os.dup2(given, standard)
         os.close(given)
+    buffering = 1 if os.environ.get("PYTHONUNBUFFERED") else -1
     sys.stdin, sys.stdout = (  # anew, since Python buffers a terminal, a pipe and a file each in its own way
-        os.fdopen(old.fileno(), old.mode, encoding=old.encoding, errors=old.errors, closefd=False)
+        os.fdopen(old.fileno(), old.mode, buffering, old.encoding, old.errors, closefd=False)
         for old in (sys.stdin, sys.stdout)
     )
     os.environ.clear()
@@ -115,6 +122,10 @@ def _run(connection: socket.socket) -> None:
         code = exit.code if isinstance(exit.code, int) else int(exit.code is not None)
         raise
     finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            code = OUTPUT_LOST
         connection.sendall(str(code).encode())
 
 

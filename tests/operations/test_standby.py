@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import threading
 from contextlib import chdir
@@ -15,7 +16,7 @@ import psutil
 import pytest
 
 from ssdfolio.cli.standby import handover, keeping, likeness
-from tests.processes import background, finish, is_running, until
+from tests.processes import BIN, background, finish, is_running, until
 
 WITNESS = """
 import os, pathlib, time
@@ -52,6 +53,12 @@ class Up:
         return background(self._folder / "run.log", "ssdfolio", "run", small)
 
 
+def pause(command, standby):
+    until(lambda: not psutil.Process(command).children(), "the end of any earlier pause")
+    os.kill(command, signal.SIGTSTP)
+    until(lambda: {psutil.Process(pid).status() for pid in (command, standby)} == {psutil.STATUS_STOPPED}, "a pause")
+
+
 @pytest.fixture
 def up(small, tmp_path, monkeypatch):
     (tmp_path / "witness.py").write_text(WITNESS)
@@ -60,6 +67,7 @@ def up(small, tmp_path, monkeypatch):
     (library := tmp_path / "library").mkdir()
     (library / "sitecustomize.py").write_text("")
     monkeypatch.setenv("PYTHONPATH", str(library))
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     with background(tmp_path / "up.log", "ssdfolio", "up", "--port", 0) as running:
         yield Up(running, tmp_path)
@@ -95,6 +103,15 @@ def test_a_run_in_the_standby_gives_what_one_in_its_own_process_does(up, small, 
     assert up.witnessed()[0] != standby
     assert up.witnessed()[1] == "fresh"
 
+    up.standby()
+    (tmp_path / ".env").write_text("DESK=equities")
+    assert finish("ssdfolio", "run", "absent.toml").returncode == 2
+    standby = up.standby()
+    with small.path.open() as unwritable:
+        command = [BIN / "ssdfolio", "run", small.path, "--window", "130"]
+        assert subprocess.run(command, stdout=unwritable).returncode
+    assert not is_running(standby)
+
     standby = up.standby()
     up.running.stop(signal.SIGKILL)
     until(lambda: not is_running(standby), "the standby to notice")
@@ -105,11 +122,10 @@ def test_a_run_in_the_standby_answers_to_its_own_command_and_not_to_up(up, small
     standby = up.standby()
     with up.lingering_run(small) as run:
         assert up.witnessed()[0] == standby
-        run.process.send_signal(signal.SIGTSTP)
-        until(lambda: psutil.Process(run.process.pid).status() == psutil.STATUS_STOPPED, "the command to pause")
-        until(lambda: psutil.Process(standby).status() == psutil.STATUS_STOPPED, "the standby to pause")
+        pause(run.process.pid, standby)
         run.process.send_signal(signal.SIGCONT)
         until(lambda: psutil.Process(standby).status() != psutil.STATUS_STOPPED, "the standby to go on")
+        pause(run.process.pid, standby)
         run.stop(signal.SIGKILL)
         until(lambda: not is_running(standby), "the standby to notice")
 
@@ -155,6 +171,16 @@ def test_what_a_running_process_cannot_take_on_is_a_difference(change, named, ho
     change(monkeypatch, tmp_path)
 
     assert likeness.differences(before, likeness.circumstances()) == named
+
+
+def test_a_relative_search_path_differs_from_folder_to_folder(home, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", "vendor")
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    before = likeness.circumstances()
+
+    monkeypatch.chdir(elsewhere)
+
+    assert likeness.differences(before, likeness.circumstances()) == ["installation"]
 
 
 @pytest.mark.parametrize("how", ["edited", "replaced by an older copy", "removed", "edited before the note"])
