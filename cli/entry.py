@@ -2,12 +2,13 @@
 
 import sys
 
-from ssdfolio.cli.standby.handover import hand_over
-
 
 def main() -> None:
-    if sys.argv[1:2] == ["run"] and (code := hand_over()) is not None:
-        sys.exit(code)
+    if sys.argv[1:2] == ["run"]:
+        from ssdfolio.cli.standby.handover import hand_over
+
+        if (code := hand_over()) is not None:
+            sys.exit(code)
     from ssdfolio.cli import main as command
 
     command.main()

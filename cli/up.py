@@ -8,7 +8,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ssdfolio.cli.output import tell
-from ssdfolio.cli.standby.keeping import keeping_standby
 from ssdfolio.environment import server_folder
 from ssdfolio.schemas.errors import InputError
 
@@ -25,6 +24,7 @@ def up(
     ] = None,
 ) -> None:
     """Start the Prefect server and its UI, and serve each study's monthly run and backfills until stopped."""
+    from ssdfolio.cli.standby.keeping import keeping_standby
     from ssdfolio.flows.server.launch import Address, check_address
     from ssdfolio.flows.server.session import prefect_session, ui_url
     from ssdfolio.pipeline.verify import to_serve
@@ -32,11 +32,13 @@ def up(
     variables = dict(os.environ)
     check_address(address := Address(host, port))
     served = to_serve(studies or ())
-    if own := not os.environ.get("PREFECT_API_URL"):
+    if not os.environ.get("PREFECT_API_URL"):
         _wait_for_our_turn()
+        if standby is None:
+            standby = not served
     elif standby:
         raise InputError("A standby needs the home's own server. Unset PREFECT_API_URL, or leave out --standby.")
-    keeping = keeping_standby(variables) if standby or (standby is None and own and not served) else nullcontext()
+    keeping = keeping_standby(variables) if standby else nullcontext()
     with suppress(KeyboardInterrupt), prefect_session(tell, address=address) as api, keeping:
         from ssdfolio.flows.serving import register, serve
 

@@ -43,8 +43,7 @@ def hand_over() -> int | None:
                 return int(code)
     print(
         f"Error: process {pid}, which `ssdfolio up` lent to this run, was killed: for want of memory, or with "
-        "the service that runs `up`. "
-        "Nothing stored was lost: run again to compute the rest.",
+        "the service that runs `up`. Nothing stored was lost: run again to compute the rest.",
         file=sys.stderr,
     )
     return 1

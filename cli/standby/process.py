@@ -38,7 +38,8 @@ def main() -> None:
         print(READY, flush=True)
         for connection, streams, command in _offers(listener):
             with member_of(folder, "users"):  # from here the server stays, even if `up` goes
-                if changed := code.changed() if running_server(folder) == server else ["the server"]:
+                changed = code.changed() if running_server(folder) == server else ["the server"]
+                if changed:
                     _log(f"Making way for a new standby, after a change to {changed[0]}.")
                     return
                 if unlike := differences(ours, command["circumstances"]):
