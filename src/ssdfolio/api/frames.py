@@ -88,7 +88,7 @@ def _check_steps(dates: pd.DatetimeIndex, method: Method) -> None:
             )
         return
     days = dates.to_numpy("datetime64[D]")
-    absent = np.busday_count(days[:-1] + 1, days[1:])
+    absent = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:])
     if absent.max(initial=0) > DAILY.longest_gap:
         hole = (
             f"The returns lack {absent.max()} weekdays after {days[absent.argmax()]}. Unless the market was closed, "
