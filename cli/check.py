@@ -31,17 +31,14 @@ def check(
     **reading: Any,
 ) -> None:
     """Read, repair and validate prices, and print what was found. Of a study, also verify its settings."""
-    from ssdfolio.market.preloading import preloading_validation
+    from ssdfolio.market.inspection import inspect, source_of
+    from ssdfolio.report.export import as_text, write_file
+    from ssdfolio.schemas.study import Study
 
-    with preloading_validation():  # first, so that its imports run beside these
-        from ssdfolio.market.inspection import inspect, source_of
-        from ssdfolio.report.export import as_text, write_file
-        from ssdfolio.schemas.study import Study
-
-        source = source_of(files, options.given(benchmark=benchmark, splits=splits, exchange=exchange, **reading))
-        if output:
-            check_destination(output, [*source.data, source.splits, source.membership, source.delistings], csv=True)
-        found = inspect(source)
+    source = source_of(files, options.given(benchmark=benchmark, splits=splits, exchange=exchange, **reading))
+    if output:
+        check_destination(output, [*source.data, source.splits, source.membership, source.delistings], csv=True)
+    found = inspect(source)
     _print(found, every)
     if errors := found.errors:
         unwritten = f" {output} was not written." if output else ""

@@ -27,15 +27,11 @@ def rebalance(
     reissue: Annotated[str | None, Option(metavar="REASON", help="Replace an issued month's weights.")] = None,
 ) -> None:
     """Check and issue a month's weights with their certificate and, given an account, the orders that reach them."""
-    from ssdfolio.flows.server.session import preloading
-    from ssdfolio.market.preloading import preloading_validation
+    from ssdfolio.pipeline.setup import MonthOptions
 
     flags = options.given(window=window, strategy=strategy, holdings=holdings, cash=cash, unmanaged=unmanaged)
     flags |= options.given(lot_size=lot_size, output=output)
-    with preloading_validation() if dry_run else preloading():  # first, so that its imports run beside these
-        from ssdfolio.pipeline.setup import MonthOptions
-
-        (_preview if dry_run else _issue)(study, MonthOptions(month, accept, reissue, flags))
+    (_preview if dry_run else _issue)(study, MonthOptions(month, accept, reissue, flags))
 
 
 def _issue(reference: str, asked: "MonthOptions") -> None:

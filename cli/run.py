@@ -79,19 +79,17 @@ def _repeated(reference: str, changes: dict[str, Any]) -> bool:
 
 
 def _run_flow(reference: str, changes: dict[str, Any]) -> None:
-    from ssdfolio.flows.server.session import prefect_session, preloading
+    from ssdfolio.cli.outcome import print_performance
+    from ssdfolio.flows.server.session import prefect_session
+    from ssdfolio.pipeline.request import RunRequest
+    from ssdfolio.pipeline.setup import preflight
+    from ssdfolio.store.studies import find_study
 
-    with preloading():  # first, so that its imports run beside these
-        from ssdfolio.cli.outcome import print_performance
-        from ssdfolio.pipeline.request import RunRequest
-        from ssdfolio.pipeline.setup import preflight
-        from ssdfolio.store.studies import find_study
+    study = find_study(reference, changes, or_data=True)
+    with prefect_session(tell, check=lambda: preflight(reference, study, RunRequest())):
+        from ssdfolio.flows.run import run as run_flow
 
-        study = find_study(reference, changes, or_data=True)
-        with prefect_session(tell, check=lambda: preflight(reference, study, RunRequest())):
-            from ssdfolio.flows.run import run as run_flow
-
-            print_performance(run_flow(reference, changes))
+        print_performance(run_flow(reference, changes))
 
 
 def _of_several(files: list[str]) -> dict[str, Any]:

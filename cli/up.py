@@ -2,7 +2,7 @@
 
 import os
 import time
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from typing import Annotated
 
 from typer import Argument, Option
@@ -16,30 +16,18 @@ def up(
     studies: Annotated[list[str] | None, Argument(metavar="[STUDY]...", help="Studies to run every month.")] = None,
     host: Annotated[str, Option(help="Any but loopback needs PREFECT_SERVER_API_AUTH_STRING.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 4200,
-    standby: Annotated[
-        bool | None,
-        Option(
-            help="Keep a process ready for `run`, in 0.6 GB. By default, if no study is served, unless --no-standby."
-        ),
-    ] = None,
+    standby: Annotated[bool, Option(hidden=True, help="Accepted, and does nothing.")] = False,
 ) -> None:
     """Start the Prefect server and its UI, and serve each study's monthly run and backfills until stopped."""
-    from ssdfolio.cli.standby.keeping import keeping_standby
     from ssdfolio.flows.server.launch import Address, check_address
     from ssdfolio.flows.server.session import prefect_session, ui_url
     from ssdfolio.pipeline.verify import to_serve
 
-    variables = dict(os.environ)
     check_address(address := Address(host, port))
     served = to_serve(studies or ())
     if not os.environ.get("PREFECT_API_URL"):
         _wait_for_our_turn()
-        if standby is None:
-            standby = not served
-    elif standby:
-        raise InputError("A standby needs the home's own server. Unset PREFECT_API_URL, or leave out --standby.")
-    keeping = keeping_standby(variables) if standby else nullcontext()
-    with suppress(KeyboardInterrupt), prefect_session(tell, address=address) as api, keeping:
+    with suppress(KeyboardInterrupt), prefect_session(tell, address=address) as api:
         from ssdfolio.flows.serving import register, serve
 
         runner, deployments = register(served, tell)

@@ -7,10 +7,10 @@ from prefect.client.schemas.objects import State, TaskRun
 
 from ssdfolio import environment
 from ssdfolio.market import datasets
+from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
-from ssdfolio.market.preloading import validate_preloaded
 from ssdfolio.market.quotes import Quotes
-from ssdfolio.pipeline.reading import quotes_of
+from ssdfolio.market.validation import validate
 from ssdfolio.pipeline.setup import repaired
 from ssdfolio.report import markdown
 from ssdfolio.schemas.errors import OperationalError
@@ -32,7 +32,7 @@ def _source_failed(task: Task[..., object], run: TaskRun, state: State) -> bool:
 
 @step("ingest prices", retries=1, retry_delay_seconds=OUTAGE_PAUSE, retry_condition_fn=_source_failed)
 def ingest_prices(study: Study) -> Quotes:
-    return quotes_of(study)
+    return ingest(study, environment.home())
 
 
 @step("adjust splits and repair")
@@ -56,7 +56,7 @@ def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
     """All findings, those of the repairs too. An error is stored as a rejected run, and stops the flow."""
     log().info(f"Validating data set {run.data_version}.")
     with open_store() as store:
-        findings = (*market.findings, *validated(store, market, run.data_version, validate_preloaded))
+        findings = (*market.findings, *validated(store, market, run.data_version, validate))
         show(run, "findings", markdown.findings(findings))
         if any(finding.severity == "error" for finding in findings):
             with store.writing() as connection:

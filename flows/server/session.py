@@ -3,8 +3,8 @@
 import datetime as dt
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 import httpx
 
@@ -15,21 +15,12 @@ from ssdfolio.flows.server.launch import Address, failed_start, own_server
 from ssdfolio.flows.server.locks import member_of
 from ssdfolio.flows.server.settings import PASSWORD, configure_client
 from ssdfolio.flows.server.status import running_server
-from ssdfolio.market.preloading import import_while, preloading_validation
 from ssdfolio.schemas.errors import OperationalError, disk_faults_explained
 
 LONGEST_START = 300  # seconds; a start takes about 5 on an idle machine
 LONGEST_FLUSH = 60
 BLIND_FLUSH = 5  # Prefect sends logs every 2 seconds
-WORTH_LOADING = ("cvxpy", "ssdfolio.flows.steps", "ssdfolio.covariance.dcc", "ssdfolio.optimize.warm_start")
 RUN_LOGGERS = ("prefect.flow_runs.ssdfolio", "prefect.task_runs.ssdfolio")
-
-
-def preloading() -> AbstractContextManager[object]:
-    """Enter before a command's own imports, so that the spare core starts the server, or else loads validation."""
-    if os.environ.get("PREFECT_API_URL") or running_server(folder := server_folder()):
-        return preloading_validation(meanwhile=WORTH_LOADING)
-    return own_server(folder) if folder.exists() else nullcontext()  # bad input leaves no file in a new home
 
 
 @contextmanager
@@ -37,13 +28,11 @@ def prefect_session(
     tell: Tell,
     check: Callable[[], object] | None = None,
     address: Address | None = None,
-    worth_loading: Sequence[str] = (*WORTH_LOADING, "great_expectations"),
 ) -> Iterator[str]:
     """Point Prefect at a server that answers, and give its API's address. Import the flows only inside.
 
     Where a server has to be started, `check` runs first, so that bad input costs no wait and leaves no file.
     Only `up` gives an `address`: a server of its own stands there, and `status.up_url` finds it.
-    The modules `worth_loading` are imported while a server starts.
     """
     environment.threads()
     began = dt.datetime.now(dt.UTC)
@@ -56,7 +45,7 @@ def prefect_session(
         else:
             if check and (not (server := running_server(server_folder())) or server.new):
                 check()
-            api, new = stack.enter_context(_on_own_server(tell, address, worth_loading))
+            api, new = stack.enter_context(_on_own_server(tell, address))
             given_ui = ""
         if address:
             with disk_faults_explained(server_folder()):
@@ -70,14 +59,15 @@ def prefect_session(
 
 
 @contextmanager
-def _on_own_server(tell: Tell, address: Address | None, worth_loading: Sequence[str]) -> Iterator[tuple[str, bool]]:
+def _on_own_server(tell: Tell, address: Address | None) -> Iterator[tuple[str, bool]]:
     folder = server_folder()
     with own_server(folder, address) as server:
         configure_client(folder, server.url)
         if server.new:
             tell("Starting a Prefect server.")
         api, deadline = f"{server.url}/api", time.monotonic() + LONGEST_START
-        import_while(lambda: _is_starting(api, deadline), worth_loading)
+        while _is_starting(api, deadline):
+            time.sleep(0.05)
         if server.new and not os.environ.get(PASSWORD) and _password_in_files():
             tell(f"The server has no password: it reads {PASSWORD} from the environment only. Export it.", "yellow")
         yield api, server.new

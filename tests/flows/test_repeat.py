@@ -4,9 +4,7 @@ from pathlib import Path
 import pytest
 from pandas.testing import assert_frame_equal
 
-from ssdfolio.pipeline import reading
 from ssdfolio.pipeline.fingerprint import fingerprint
-from ssdfolio.pipeline.setup import load_prices
 from ssdfolio.schemas.study import load_study
 from tests.processes import finish
 
@@ -68,19 +66,6 @@ def test_a_new_file_in_a_folder_changes_the_fingerprint_and_yahoo_has_none(small
 
     small.write(data=[], tickers=["KO"])
     assert fingerprint(load_study(small.path)) is None
-
-
-def test_what_was_read_ahead_is_used_once_and_only_if_the_files_are_the_same(small):
-    study = load_study(small.path)
-    quotes, market = reading.read_ahead(study)
-    prices = load_prices(study)
-    assert prices.quotes is quotes
-    assert prices.market is market
-    assert load_prices(study).quotes is not quotes
-
-    reading.read_ahead(study)
-    small.write_prices(small.prices.drop(columns="A0"))
-    assert "A0" not in load_prices(study).market.returns
 
 
 def test_a_repeated_run_says_the_same_and_needs_no_server_or_solver(cli, small, home, prefect):

@@ -18,7 +18,7 @@ from tests.reference import reference
 
 @pytest.fixture(autouse=True)
 def _march(desk, monkeypatch):
-    monkeypatch.setattr(review, "validate_preloaded", lambda market: ())  # tested apart, and slow
+    monkeypatch.setattr(review, "validate", lambda market: ())  # tested apart, and slow
     desk.open("2023-03")
 
 

@@ -12,7 +12,7 @@ from ssdfolio.store.studies import find_study
 
 @pytest.fixture(autouse=True)
 def _february(desk, prefect, monkeypatch):
-    monkeypatch.setattr(review, "validate_preloaded", lambda market: ())  # tested apart, and slow
+    monkeypatch.setattr(review, "validate", lambda market: ())  # tested apart, and slow
     desk.open("2023-02")
 
 

@@ -16,9 +16,9 @@ from ssdfolio.market.files.total_return import as_prices
 from ssdfolio.market.files.warning import DataWarning
 from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
-from ssdfolio.market.preloading import validate_preloaded
 from ssdfolio.market.prepare import align, find_benchmark
 from ssdfolio.market.repair.table import Repaired, repair
+from ssdfolio.market.validation import validate
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding, gravest_first
 from ssdfolio.schemas.source import Source
@@ -57,7 +57,7 @@ def inspect(source: Source) -> Inspection:
         market = align(quotes, repaired, source, index)
         if isinstance(source, Study):
             findings += _faults_of_other_files(source)
-    findings = gravest_first([*market.findings, *findings, *validate_preloaded(market)])
+    findings = gravest_first([*market.findings, *findings, *validate(market)])
     return Inspection(market, quotes.layouts, findings, _table(repaired, source))
 
 

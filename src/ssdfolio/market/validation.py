@@ -1,8 +1,11 @@
 """Runs the Great Expectations suites on a market, and turns each failure into a finding."""
 
+import logging
 import os
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,6 @@ from ssdfolio.market import validation_tables as tables
 from ssdfolio.market.benchmark import is_equal_weight
 from ssdfolio.market.frequency import Frequency
 from ssdfolio.market.market import Market
-from ssdfolio.market.preloading import load
 from ssdfolio.market.repair.series import percent
 from ssdfolio.schemas.errors import OperationalError, listed
 from ssdfolio.schemas.expectations import SUITE_VERSION, Rule, Table, rules
@@ -47,7 +49,7 @@ class _Suites:
     def __init__(self, frequency: Frequency) -> None:
         self._rules, self._unit = rules(frequency), frequency.unit
         os.environ.setdefault("GX_ANALYTICS_ENABLED", TELEMETRY_OFF["GX_ANALYTICS_ENABLED"])
-        load("great_expectations")
+        _import_great_expectations()
         import great_expectations as gx
         from great_expectations.data_context.types import base
 
@@ -100,3 +102,11 @@ def _findings(rule: Rule, failed: pd.DataFrame, unit: str) -> Iterator[Finding]:
         if others := [str(day) for day in dict.fromkeys(days) if day != days[worst]]:
             message += f" Likewise on {listed(others, _OTHER_DAYS_NAMED)}."
         yield Finding(rule.severity, rule.check, message, None if pd.isna(ticker) else ticker, days[worst])
+
+
+def _import_great_expectations() -> None:
+    """Import it, and undo its sending of every later warning of the process to a silent logger."""
+    showing = warnings.showwarning
+    import_module("great_expectations")
+    if warnings.showwarning is not showing:
+        logging.captureWarnings(False)

@@ -10,7 +10,7 @@ from ssdfolio.engine.execution import run_on_threads
 from ssdfolio.engine.plan import Decisions, make_plan
 from ssdfolio.market import datasets
 from ssdfolio.market.market import Market
-from ssdfolio.market.preloading import validate_preloaded
+from ssdfolio.market.validation import validate
 from ssdfolio.pipeline.setup import MonthOptions, Setup, load_prices, set_up_month
 from ssdfolio.pipeline.work import plan_with_store, stored_forecasts
 from ssdfolio.schemas.errors import InputError, OperationalError, listed
@@ -56,7 +56,7 @@ def _validated(market: Market) -> tuple[Finding, ...]:
     with suppress(NoStoreError), open_store(create=False) as store:
         if (findings := stored_findings(store, datasets.version_of(market))) is not None:
             return findings
-    return validate_preloaded(market)
+    return validate(market)
 
 
 def decided_alone(setup: Setup, live: LiveMonth) -> Decisions:

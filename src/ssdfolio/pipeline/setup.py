@@ -13,11 +13,12 @@ from ssdfolio import environment
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.plan import Decisions
 from ssdfolio.market import calendars, datasets
+from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
+from ssdfolio.market.prepare import prepare
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.revisions import keep_unrevised
 from ssdfolio.pipeline.past import Past
-from ssdfolio.pipeline.reading import prepared, quotes_of, read_ahead
 from ssdfolio.pipeline.request import RunRequest
 from ssdfolio.report.destination import check_destination
 from ssdfolio.schemas.errors import InputError, OperationalError
@@ -74,7 +75,7 @@ class Setup:
 
 
 def repaired(quotes: Quotes, study: Study) -> Market:
-    return _unrevised(prepared(quotes, study), study)
+    return _unrevised(prepare(quotes, study), study)
 
 
 def _unrevised(market: Market, study: Study) -> Market:
@@ -86,7 +87,7 @@ def _unrevised(market: Market, study: Study) -> Market:
 
 
 def load_prices(study: Study) -> Prices:
-    quotes = quotes_of(study)
+    quotes = ingest(study, environment.home())
     return Prices(quotes, repaired(quotes, study))
 
 
@@ -143,7 +144,6 @@ def preflight(reference: str, study: Study, asked: RunRequest | MonthOptions) ->
         due.check_schedulable(study)
         traded_sleeve(asked.applied(study))
     if study.data and isinstance(asked, MonthOptions):
-        quotes, market = read_ahead(study)
-        set_up_month(reference, study, Prices(quotes, _unrevised(market, study)), asked)
+        set_up_month(reference, study, load_prices(study), asked)
     elif study.data and isinstance(asked, RunRequest):
-        set_up(reference, study, read_ahead(study)[1], asked)
+        set_up(reference, study, load_prices(study).market, asked)
