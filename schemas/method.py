@@ -56,7 +56,7 @@ class Method(StrategySettings):
 
     @property
     def specs(self) -> tuple[StrategySpec, ...]:
-        """Every strategy that is run, with grids spelt out."""
+        """Every strategy that is run, with grids written out."""
         return spell_out(self.strategies, self.strategy, self.windows)
 
     @model_validator(mode="before")

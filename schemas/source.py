@@ -62,7 +62,7 @@ class Source(ReadOptions):
     delistings: Path | None = Field(None, description="A file of `ticker,date,return`: what holders got at the end.")
 
     repairs: tuple[RepairName, ...] = Field(
-        REPAIR_NAMES, description="The repairs to make; `[]` makes none. `unit-slips` mends pence among pounds."
+        REPAIR_NAMES, description="The repairs to make; `[]` makes none. `unit-slips` repairs pence among pounds."
     )
     real_moves: tuple[TickerDay, ...] = Field(
         (), description='Large moves that are never repaired or warned of, such as `["AAPL 2000-09-29"]`.'

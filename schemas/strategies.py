@@ -54,7 +54,7 @@ class StrategyTable(Settings):
                 raise ValueError(f"a grid cannot vary {key}. {remedy}")
             if key in self.settings:
                 raise ValueError(f"{key} is both a setting and a part of the grid. Remove one")
-            if not values or len(set(map(_spelt, values))) < len(values):
+            if not values or len(set(map(_formatted, values))) < len(values):
                 raise ValueError(f"the grid needs one or more different values of {key}. Correct its list")
             size *= len(values)
         if size > LARGEST_GRID:
@@ -112,11 +112,11 @@ def _of_table(label: str, table: StrategyTable, windows: tuple[int, ...]) -> lis
     specs = []
     for values in itertools.product(*table.grid.values()):
         point = dict(zip(table.grid, values, strict=True))
-        place = ",".join(f"{key}={_spelt(value)}" for key, value in point.items())
+        place = ",".join(f"{key}={_formatted(value)}" for key, value in point.items())
         name = f"{label}[{place}]" if point else label
         specs.append(StrategySpec(name, kind, table.windows or windows, table.settings | point, label, point))
     return specs
 
 
-def _spelt(value: Any) -> str:
+def _formatted(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=str)

@@ -59,12 +59,14 @@ class _AsTasks:
         return self._submit(estimate_dcc, "dcc", [rebalance], rebalance=Sealed(rebalance))
 
     def decide(self, job: Job, forecasts: Sequence[Forecast | Pending]) -> Pending:
-        return self._submit(optimise, job.sleeve.label, job.sleeve.rebalances, job=Sealed(job), forecasts=forecasts)
+        return self._submit(
+            optimise, job.strategy_run.label, job.strategy_run.rebalances, job=Sealed(job), forecasts=forecasts
+        )
 
     def _submit(self, work: Any, title: str, rebalances: Sequence[Rebalance], **parameters: Any) -> Pending:
         """Under a name such as "ssd 750d 2008-04 to 2010-03"."""
-        history, sleeve = self.backtest.history, self.backtest.sleeves[0]
-        span = " to ".join(dict.fromkeys(sleeve.when(one) for one in (rebalances[0], rebalances[-1])))
+        history, strategy_run = self.backtest.history, self.backtest.strategy_runs[0]
+        span = " to ".join(dict.fromkeys(strategy_run.when(one) for one in (rebalances[0], rebalances[-1])))
         name = f"{title} {rebalances[0].window}{history.frequency.unit[0]} {span}"
         future: Pending = self.workers.runner.submit(
             work, {"name": name, "solvers": self.workers.solvers, **parameters}

@@ -61,5 +61,5 @@ def validate_data(market: Market, run: Run) -> tuple[Finding, ...]:
         if any(finding.severity == "error" for finding in findings):
             with store.writing() as connection:
                 publish(connection, replace(run, status="rejected"), {"findings": findings_table(findings)})
-    refuse_errors(findings, "Mend the data and run again. `ssdfolio results STUDY findings` lists every finding.")
+    refuse_errors(findings, "Repair the data and run again. `ssdfolio results STUDY findings` lists every finding.")
     return findings

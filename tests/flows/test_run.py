@@ -172,7 +172,7 @@ def test_a_yahoo_study_runs_through_a_rate_limit_a_server_error_and_a_delisting(
     assert cli.table("small", "runs")["computed"].tolist() == [MONTHS, 0]
 
 
-def test_the_faulty_dax_prices_are_mended_and_backtested(cli):
+def test_the_faulty_dax_prices_are_repaired_and_backtested(cli):
     flags = ("--benchmark", "GDAXI", "--window", 750, "--strategy", "min-variance", "--strategy", "ssd")
     cli("run", reference("paper/dax26_prices_faulty.csv"), "--name", "dax", *flags)
 

@@ -71,7 +71,7 @@ def _flip_a_bit(path):
 
 @pytest.mark.parametrize("name", FILES)
 @pytest.mark.parametrize("damage", [os.unlink, lambda path: os.truncate(path, 50), _flip_a_bit])
-def test_damage_is_refused_on_reading_and_mended_on_writing(name, damage, tmp_path):
+def test_damage_is_refused_on_reading_and_repaired_on_writing(name, damage, tmp_path):
     version = datasets.write(MARKET, tmp_path)
     damage(tmp_path / "datasets" / version / name)
     with pytest.raises(OperationalError, match=r"is damaged.*Run the study again"):

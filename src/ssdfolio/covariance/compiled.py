@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 _SHARED = zlib.crc32(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in ("simd", "newton")))
 
 
-class _SelfMendingCache(FunctionCache):
+class _SelfRepairingCache(FunctionCache):
     """numba's cache, but one that a crash or a full disk has cut short is compiled anew."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -34,7 +34,7 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_SHARED:08x}"
     compiled: Any = njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither place can be written, so each process compiles for itself
-        compiled._cache = _SelfMendingCache(function)  # type: ignore[no-untyped-call]  # as njit(cache=True) does
+        compiled._cache = _SelfRepairingCache(function)  # type: ignore[no-untyped-call]  # as njit(cache=True) does
     return cast(Function, compiled)
 
 

@@ -29,7 +29,7 @@ class Halt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Performance:
     returns: Vector  # (rows,), after costs
     turnover: Vector = field(default_factory=lambda: np.empty(0))  # (trades,)
     cost: Vector = field(default_factory=lambda: np.empty(0))  # (trades,), as a fraction of wealth at the trade
@@ -38,7 +38,7 @@ class Ledger:
 
 
 class Accountant:
-    """Keeps ledgers on one market.
+    """Works out what portfolios earned on one market.
 
     A stock that cannot be traded stays held, and the other targets are scaled to the rest of the account. Money meant
     for such a stock waits in cash for its next price. Its move is booked in the row in which it reopens. A stock that
@@ -59,12 +59,14 @@ class Accountant:
         self._returns = np.nan_to_num(history.matrix)
         self._returns[self._end[unexplained], unexplained] += to_log_returns(method.delisting_return)
 
-    def index(self, rows: slice) -> Ledger:
+    def index(self, rows: slice) -> Performance:
         """The index is held throughout, and pays nothing."""
         returns = self._history.index[rows]
-        return Ledger(returns if self._method.accounting == "paper" else np.expm1(returns))
+        return Performance(returns if self._method.accounting == "paper" else np.expm1(returns))
 
-    def ledger(self, targets: Sequence[tuple[int, Weights]], stop: int, holdings: Weights | None = None) -> Ledger:
+    def performance(
+        self, targets: Sequence[tuple[int, Weights]], stop: int, holdings: Weights | None = None
+    ) -> Performance:
         """Trade to each target at the close before its row, pay for it, and hold until the next or `stop`."""
         earned, turnover, costs, halts = [np.empty(0)], [], [], list[Halt]()
         held, wealth, paid = self._vector(holdings or {}), 1.0, 0.0
@@ -83,7 +85,7 @@ class Accountant:
             earned.append(returns)
             turnover.append(traded / 2)
             costs.append(cost)
-        return Ledger(np.concatenate(earned), np.array(turnover), np.array(costs), float(paid), halts)
+        return Performance(np.concatenate(earned), np.array(turnover), np.array(costs), float(paid), halts)
 
     def _vector(self, weights: Weights) -> Vector:
         vector = np.zeros(len(self._end))

@@ -14,7 +14,7 @@ from ssdfolio.engine.decisions import DecisionId
 from ssdfolio.engine.history import History
 from ssdfolio.engine.rebalance import Rebalance, rebalances
 from ssdfolio.engine.schedule import horizon, schedule
-from ssdfolio.engine.sleeve import Sleeve
+from ssdfolio.engine.strategy_run import StrategyRun
 from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
@@ -27,7 +27,7 @@ from ssdfolio.strategies.types import Weights
 class Backtest:
     history: History
     method: Method
-    sleeves: Sequence[Sleeve]  # by window, and then in the study's order
+    strategy_runs: Sequence[StrategyRun]  # by window, and then in the study's order
     untradable: Mask  # (rows, stocks), known in hindsight, so for the accounting alone
     holdings: Weights | None = None  # before the first rebalance
 
@@ -54,35 +54,45 @@ class Backtest:
             dates = schedule(history.dates, history.frequency, method, window, upcoming)
             return rebalances(history, universe(exclude), window, dates), dates.stop
 
-        sleeves = []
+        strategy_runs = []
         for named in strategies:
             check_names(named.strategy, history.columns, history.groups)
         for window in dict.fromkeys(window for named in strategies for window in named.spec.windows):
             for named in (named for named in strategies if window in named.spec.windows):
                 made, stop = dated(window, named.strategy.exclude)
                 accounts = {made[0].date: holdings} if holdings else {}
-                sleeves.append(Sleeve(named, window, made, stop, *timing, accounts))
-        _check_sleeves(history, sleeves)
+                strategy_runs.append(StrategyRun(named, window, made, stop, *timing, accounts))
+        _check_strategy_runs(history, strategy_runs)
         untradable = universe(strategies[0].strategy.exclude).untradable
-        return cls(history, method, sleeves, untradable if history.screened else np.zeros_like(untradable), holdings)
+        return cls(
+            history, method, strategy_runs, untradable if history.screened else np.zeros_like(untradable), holdings
+        )
 
     @property
-    def by_window(self) -> Mapping[int, Sequence[Sleeve]]:
-        return {window: list(group) for window, group in itertools.groupby(self.sleeves, lambda sleeve: sleeve.window)}
+    def by_window(self) -> Mapping[int, Sequence[StrategyRun]]:
+        return {
+            window: list(group)
+            for window, group in itertools.groupby(self.strategy_runs, lambda strategy_run: strategy_run.window)
+        }
 
     @property
     def decision_ids(self) -> Iterator[DecisionId]:
-        return (sleeve.id_of(rebalance) for sleeve in self.sleeves for rebalance in sleeve.rebalances)
+        return (
+            strategy_run.id_of(rebalance)
+            for strategy_run in self.strategy_runs
+            for rebalance in strategy_run.rebalances
+        )
 
 
-def _check_sleeves(history: History, sleeves: Sequence[Sleeve]) -> None:
+def _check_strategy_runs(history: History, strategy_runs: Sequence[StrategyRun]) -> None:
     first: dict[int, pd.Timestamp] = {}
-    for sleeve in sleeves:
-        if first.setdefault(sleeve.window, begins := sleeve.rebalances[0].date) != begins:
+    for strategy_run in strategy_runs:
+        if first.setdefault(strategy_run.window, begins := strategy_run.rebalances[0].date) != begins:
             raise InputError(
-                f"{sleeve.label} would begin on {begins:%Y-%m-%d} and another strategy on "
-                f"{first[sleeve.window]:%Y-%m-%d}, since they exclude different stocks. Set start to the later month."
+                f"{strategy_run.label} would begin on {begins:%Y-%m-%d} and another strategy on "
+                f"{first[strategy_run.window]:%Y-%m-%d}, since they exclude different stocks. "
+                "Set start to the later month."
             )
-        history.yearly_risk_free(sleeve.held_rows)
-        for _, alike in itertools.groupby(sleeve.rebalances, key=lambda rebalance: rebalance.tickers):
-            sleeve.check(history, next(alike))
+        history.yearly_risk_free(strategy_run.held_rows)
+        for _, alike in itertools.groupby(strategy_run.rebalances, key=lambda rebalance: rebalance.tickers):
+            strategy_run.check(history, next(alike))

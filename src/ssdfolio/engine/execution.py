@@ -108,7 +108,7 @@ def ready_for_threads(plan: Plan, threads: int) -> Iterator[Solvers]:
     """
     with solvers_for(plan, threads) as solvers:
         if len(plan.jobs) > 1 or plan.to_forecast:
-            estimators = any(_may_use_sklearn(job.sleeve.named) for job in plan.jobs)
+            estimators = any(_may_use_sklearn(job.strategy_run.named) for job in plan.jobs)
             load_libraries(fits=bool(plan.to_forecast), estimators=estimators)
         elif plan.jobs:  # a lone job, such as a live month's, can import just what it needs
             import_module("scipy.linalg")

@@ -6,9 +6,9 @@ from collections.abc import Set
 
 
 def key_of(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_spelt).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=_formatted).encode()).hexdigest()
 
 
-def _spelt(value: object) -> object:
+def _formatted(value: object) -> object:
     """For the fields of a user's class, which may be of any type."""
     return sorted(map(str, value)) if isinstance(value, Set) else getattr(value, "tolist", value.__repr__)()

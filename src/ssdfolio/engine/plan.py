@@ -13,7 +13,7 @@ from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.engine.estimates import Forecast
 from ssdfolio.engine.history import History
 from ssdfolio.engine.rebalance import Rebalance
-from ssdfolio.engine.sleeve import Previous, Sleeve
+from ssdfolio.engine.strategy_run import Previous, StrategyRun
 
 JOB_SIZE = 24  # rebalances, at least: a Prefect task costs about 20 ms with the server's share
 ENOUGH_JOBS = 100  # to keep a cluster busy; a larger study gets longer jobs, not more
@@ -24,31 +24,31 @@ Reuse = Callable[[Mapping[DecisionId, str]], Decisions]  # from the keys of some
 
 @dataclass(frozen=True)
 class Job:
-    """A sleeve cut down to some of its rebalances."""
+    """A strategy run cut down to some of its rebalances."""
 
-    sleeve: Sleeve
+    strategy_run: StrategyRun
     previous: Previous | None = None  # the decision before the first
 
     @property
     def to_forecast(self) -> Sequence[Rebalance]:
         """The rebalances whose DCC forecasts `run` needs."""
-        return self.sleeve.rebalances if self.sleeve.strategy.needs_dcc else ()
+        return self.strategy_run.rebalances if self.strategy_run.strategy.needs_dcc else ()
 
     @property
     def is_divisible(self) -> bool:
-        return not self.sleeve.strategy.path_dependent
+        return not self.strategy_run.strategy.path_dependent
 
     def divided(self, size: int) -> list["Job"]:
         if not self.is_divisible:
             return [self]
-        whole = self.sleeve.rebalances
-        return [Job(replace(self.sleeve, rebalances=whole[at : at + size])) for at in range(0, len(whole), size)]
+        whole = self.strategy_run.rebalances
+        return [Job(replace(self.strategy_run, rebalances=whole[at : at + size])) for at in range(0, len(whole), size)]
 
     def run(self, history: History, forecasts: Sequence[Forecast]) -> Decisions:
         decisions, previous = {}, self.previous
-        for rebalance, forecast in itertools.zip_longest(self.sleeve.rebalances, forecasts):
-            decision = self.sleeve.decide(history, rebalance, previous, forecast)
-            decisions[self.sleeve.id_of(rebalance)], previous = decision, Previous(decision, rebalance.row)
+        for rebalance, forecast in itertools.zip_longest(self.strategy_run.rebalances, forecasts):
+            decision = self.strategy_run.decide(history, rebalance, previous, forecast)
+            decisions[self.strategy_run.id_of(rebalance)], previous = decision, Previous(decision, rebalance.row)
         return decisions
 
 
@@ -60,7 +60,7 @@ class Plan:
 
     @property
     def to_decide(self) -> int:
-        return sum(len(job.sleeve.rebalances) for job in self.jobs)
+        return sum(len(job.strategy_run.rebalances) for job in self.jobs)
 
     @property
     def to_forecast(self) -> list[Rebalance]:
@@ -85,51 +85,55 @@ class Plan:
 def make_plan(backtest: Backtest, reuse: Reuse | None = None, kept: Decisions | None = None) -> Plan:
     """Divide the work. A `kept` decision stands whatever its inputs are now; others are reused by key."""
     reused, jobs = dict(kept or {}), list[Job]()
-    for sleeve in backtest.sleeves:
-        divide = _in_order if sleeve.strategy.path_dependent else _in_parallel
-        jobs += divide(backtest.history, sleeve, reuse, reused)
-    size = max(JOB_SIZE, math.ceil(sum(len(job.sleeve.rebalances) for job in jobs) / ENOUGH_JOBS))
+    for strategy_run in backtest.strategy_runs:
+        divide = _in_order if strategy_run.strategy.path_dependent else _in_parallel
+        jobs += divide(backtest.history, strategy_run, reuse, reused)
+    size = max(JOB_SIZE, math.ceil(sum(len(job.strategy_run.rebalances) for job in jobs) / ENOUGH_JOBS))
     jobs = [part for job in jobs for part in job.divided(size)]
     # One that cannot be divided goes first, or it would be left running alone at the end.
-    jobs.sort(key=lambda job: (job.sleeve.strategy.needs_dcc, job.is_divisible, job.sleeve.rebalances[-1].date))
+    jobs.sort(
+        key=lambda job: (job.strategy_run.strategy.needs_dcc, job.is_divisible, job.strategy_run.rebalances[-1].date)
+    )
     return Plan(backtest, {id: reused[id] for id in backtest.decision_ids if id in reused}, jobs)
 
 
 def _in_parallel(
-    history: History, sleeve: Sleeve, reuse: Reuse | None, found: dict[DecisionId, Decision]
+    history: History, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
 ) -> Iterable[Job]:
     if reuse:
-        wanted = {id: rebalance for rebalance in sleeve.rebalances if (id := sleeve.id_of(rebalance)) not in found}
-        found |= reuse({id: sleeve.key(history, rebalance, None) for id, rebalance in wanted.items()})
-    missing = [rebalance for rebalance in sleeve.rebalances if sleeve.id_of(rebalance) not in found]
-    return [Job(replace(sleeve, rebalances=missing))]
+        wanted = {
+            id: rebalance for rebalance in strategy_run.rebalances if (id := strategy_run.id_of(rebalance)) not in found
+        }
+        found |= reuse({id: strategy_run.key(history, rebalance, None) for id, rebalance in wanted.items()})
+    missing = [rebalance for rebalance in strategy_run.rebalances if strategy_run.id_of(rebalance) not in found]
+    return [Job(replace(strategy_run, rebalances=missing))]
 
 
 def _in_order(
-    history: History, sleeve: Sleeve, reuse: Reuse | None, found: dict[DecisionId, Decision]
+    history: History, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
 ) -> Iterable[Job]:
     """A key needs the decision before, so after one is missing nothing is looked up until the next kept one."""
     jobs, missing, previous = [], list[Rebalance](), None
-    for rebalance in sleeve.rebalances:
-        if (id := sleeve.id_of(rebalance)) not in found and reuse and not missing:
-            found |= reuse({id: sleeve.key(history, rebalance, previous)})
+    for rebalance in strategy_run.rebalances:
+        if (id := strategy_run.id_of(rebalance)) not in found and reuse and not missing:
+            found |= reuse({id: strategy_run.key(history, rebalance, previous)})
         if id in found:
-            jobs.append(Job(replace(sleeve, rebalances=missing), previous))
+            jobs.append(Job(replace(strategy_run, rebalances=missing), previous))
             previous, missing = Previous(found[id], rebalance.row), []
         else:
             missing.append(rebalance)
-    jobs.append(Job(replace(sleeve, rebalances=missing), previous))
-    return [job for job in jobs if job.sleeve.rebalances]
+    jobs.append(Job(replace(strategy_run, rebalances=missing), previous))
+    return [job for job in jobs if job.strategy_run.rebalances]
 
 
 def marked_stale(backtest: Backtest, decisions: Decisions, kept: Collection[DecisionId]) -> Decisions:
     """`decisions`, with a mark on each kept one that today's data and settings would not give the same key."""
     marked = dict(decisions)
-    for sleeve in backtest.sleeves if kept else ():
+    for strategy_run in backtest.strategy_runs if kept else ():
         previous = None
-        for rebalance in sleeve.rebalances:
-            decision = decisions[id := sleeve.id_of(rebalance)]
-            if id in kept and decision.key != sleeve.key(backtest.history, rebalance, previous):
+        for rebalance in strategy_run.rebalances:
+            decision = decisions[id := strategy_run.id_of(rebalance)]
+            if id in kept and decision.key != strategy_run.key(backtest.history, rebalance, previous):
                 marked[id] = replace(decision, stale=True)
             previous = Previous(decision, rebalance.row)
     return marked

@@ -36,7 +36,7 @@ class Solvers:
     idle: deque[subprocess.Popen[bytes]] = field(default_factory=deque)
 
     def run(self, job: Job, forecasts: Sequence[Forecast]) -> Decisions:
-        if job.sleeve.named.is_built_in:  # a user's function may be a closure, or count on this process's state
+        if job.strategy_run.named.is_built_in:  # a user's function may be a closure, or count on this process's state
             with suppress(IndexError, *_FAILED):
                 decisions: Decisions = _ask(process := self.idle.pop(), (job, forecasts))
                 self.idle.append(process)
@@ -48,8 +48,8 @@ class Solvers:
 def solvers_for(plan: Plan, threads: int) -> Iterator[Solvers]:
     """With a process for each thread but one, as far as there is work for them. The threads do not wait for a start."""
     solvers = Solvers(history := plan.backtest.history)
-    jobs = [job for job in plan.jobs if job.sleeve.named.is_built_in]
-    worth = sum(len(job.sleeve.rebalances) for job in jobs) // DECISIONS_A_PROCESS
+    jobs = [job for job in plan.jobs if job.strategy_run.named.is_built_in]
+    worth = sum(len(job.strategy_run.rebalances) for job in jobs) // DECISIONS_A_PROCESS
     count = min(min(threads, len(jobs)) - 1, worth) if history.returns.size <= MOST_RETURNS else 0
 
     def introduce(process: subprocess.Popen[bytes]) -> None:

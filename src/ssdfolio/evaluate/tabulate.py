@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Vector
-from ssdfolio.engine.accounting import Accountant, Ledger
+from ssdfolio.engine.accounting import Accountant, Performance
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.decisions import Decision
 from ssdfolio.engine.estimates import Estimate, estimate_key
 from ssdfolio.engine.history import History
 from ssdfolio.engine.plan import Decisions
-from ssdfolio.engine.sleeve import Sleeve
+from ssdfolio.engine.strategy_run import StrategyRun
 from ssdfolio.evaluate.measures import measure
 from ssdfolio.evaluate.results import Results
 from ssdfolio.market import calendars
@@ -30,18 +30,18 @@ OVER_THE_LIMIT = "At the prices of the trade, turnover passed max_turnover."
 
 @dataclass(frozen=True)
 class _Record:
-    """What a sleeve earned; or the index, over a sleeve's rows."""
+    """What a strategy run earned; or the index, over a strategy run's rows."""
 
-    sleeve: Sleeve
+    strategy_run: StrategyRun
     name: str
     decisions: Sequence[Decision]
-    ledger: Ledger
+    performance: Performance
     index: Vector
     risk_free: Vector
 
     @property
     def label(self) -> Row:
-        return {"window": self.sleeve.window, "strategy": self.name}
+        return {"window": self.strategy_run.window, "strategy": self.name}
 
 
 def tabulate(backtest: Backtest, decisions: Decisions, estimates: Mapping[str, Estimate]) -> Results:
@@ -49,9 +49,9 @@ def tabulate(backtest: Backtest, decisions: Decisions, estimates: Mapping[str, E
     history, records = backtest.history, list(_records(backtest, decisions))
     daily = table("daily", pd.concat([_daily(history, record) for record in records]))
     portfolios = [
-        (record.sleeve.window, record.name, rebalance.date, decision.weights)
+        (record.strategy_run.window, record.name, rebalance.date, decision.weights)
         for record in records
-        for rebalance, decision in zip(record.sleeve.rebalances, record.decisions, strict=False)
+        for rebalance, decision in zip(record.strategy_run.rebalances, record.decisions, strict=False)
     ]
     return Results(
         summary=table("summary", (_summary(history, record) for record in records)),
@@ -69,31 +69,39 @@ def tabulate(backtest: Backtest, decisions: Decisions, estimates: Mapping[str, E
 
 def _records(backtest: Backtest, decisions: Decisions) -> Iterator[_Record]:
     accountant = Accountant(backtest.history, backtest.untradable, backtest.method)
-    for sleeves in backtest.by_window.values():
-        index = accountant.index(rows := sleeves[0].held_rows)
-        risk_free = backtest.history.yearly_risk_free(rows) / sleeves[0].periods_per_year
-        yield _Record(sleeves[0], BENCHMARK, (), index, index.returns, risk_free)
-        for sleeve in sleeves:
-            made = [decisions[sleeve.id_of(rebalance)] for rebalance in sleeve.rebalances]
-            trades = [row for one in sleeve.rebalances if (row := one.row + sleeve.execution_lag) < sleeve.stop]
+    for strategy_runs in backtest.by_window.values():
+        index = accountant.index(rows := strategy_runs[0].held_rows)
+        risk_free = backtest.history.yearly_risk_free(rows) / strategy_runs[0].periods_per_year
+        yield _Record(strategy_runs[0], BENCHMARK, (), index, index.returns, risk_free)
+        for strategy_run in strategy_runs:
+            made = [decisions[strategy_run.id_of(rebalance)] for rebalance in strategy_run.rebalances]
+            trades = [
+                row
+                for one in strategy_run.rebalances
+                if (row := one.row + strategy_run.execution_lag) < strategy_run.stop
+            ]
             targets = [(row, decision.held) for row, decision in zip(trades, made, strict=False)]
-            ledger = accountant.ledger(targets, sleeve.stop, backtest.holdings)
-            yield _Record(sleeve, sleeve.label, made, ledger, index.returns, risk_free)
+            performance = accountant.performance(targets, strategy_run.stop, backtest.holdings)
+            yield _Record(strategy_run, strategy_run.label, made, performance, index.returns, risk_free)
 
 
 def _daily(history: History, record: _Record) -> pd.DataFrame:
-    returns = record.ledger.returns
+    returns = record.performance.returns
     series = {"return": returns, "growth": np.cumprod(1 + returns), "risk_free": record.risk_free}
-    return pd.DataFrame({**record.label, "date": history.dates[record.sleeve.held_rows], **series})
+    return pd.DataFrame({**record.label, "date": history.dates[record.strategy_run.held_rows], **series})
 
 
 def _summary(history: History, record: _Record) -> Row:
-    dates, ledger, yearly = history.dates[record.sleeve.held_rows], record.ledger, record.sleeve.periods_per_year
+    dates, performance, yearly = (
+        history.dates[record.strategy_run.held_rows],
+        record.performance,
+        record.strategy_run.periods_per_year,
+    )
     return {
         **record.label,
-        **asdict(measure(ledger.returns, record.index, record.risk_free, yearly)),
-        "turnover": ledger.turnover[1:].sum() * yearly / max(len(dates), 1),
-        "costs": ledger.paid,
+        **asdict(measure(performance.returns, record.index, record.risk_free, yearly)),
+        "turnover": performance.turnover[1:].sum() * yearly / max(len(dates), 1),
+        "costs": performance.paid,
         "fallback_months": sum(decision.status != "optimal" for decision in record.decisions),
         "months": len(record.decisions),
         "first_day": dates.min(),
@@ -125,14 +133,18 @@ def _year_is_over(history: History) -> bool:
 
 
 def _decisions(record: _Record) -> Iterator[Row]:
-    sleeve, ledger = record.sleeve, record.ledger
-    limit = getattr(sleeve.strategy, "max_turnover", None)
-    for number, (rebalance, decision) in enumerate(zip(sleeve.rebalances, record.decisions, strict=False)):
-        turnover, cost = (ledger.turnover[number], ledger.cost[number]) if number < len(ledger.cost) else (np.nan,) * 2
+    strategy_run, performance = record.strategy_run, record.performance
+    limit = getattr(strategy_run.strategy, "max_turnover", None)
+    for number, (rebalance, decision) in enumerate(zip(strategy_run.rebalances, record.decisions, strict=False)):
+        turnover, cost = (
+            (performance.turnover[number], performance.cost[number])
+            if number < len(performance.cost)
+            else (np.nan,) * 2
+        )
         notes = [decision.note] + [
             f"{halt.ticker} could not be traded and stayed at {halt.weight:.1%}, so the other weights were scaled."
-            for halt in ledger.halts
-            if halt.event == "halted" and halt.row == rebalance.row + sleeve.execution_lag
+            for halt in performance.halts
+            if halt.event == "halted" and halt.row == rebalance.row + strategy_run.execution_lag
         ]
         # The limit is kept at the previous close, and a lag or a missing price makes the trade at later ones.
         excused = decision.stale or "forced-turnover" in (decision.fallback or "")
@@ -143,7 +155,7 @@ def _decisions(record: _Record) -> Iterator[Row]:
             **vars(decision),
             "date": rebalance.date,
             "note": " ".join(filter(None, notes)) or None,
-            "scenarios": sleeve.strategy.scenarios,
+            "scenarios": strategy_run.strategy.scenarios,
             "stocks": len(decision.weights),
             "turnover": turnover,
             "cost": cost,
@@ -152,23 +164,25 @@ def _decisions(record: _Record) -> Iterator[Row]:
 
 
 def _estimates(backtest: Backtest, estimates: Mapping[str, Estimate]) -> Iterator[Row]:
-    for sleeve in backtest.sleeves:
-        scale = np.sqrt(sleeve.periods_per_year / DAILY.periods_per_year)
-        for rebalance in sleeve.rebalances if sleeve.strategy.needs_dcc else ():
+    for strategy_run in backtest.strategy_runs:
+        scale = np.sqrt(strategy_run.periods_per_year / DAILY.periods_per_year)
+        for rebalance in strategy_run.rebalances if strategy_run.strategy.needs_dcc else ():
             if estimate := estimates.get(estimate_key(rebalance)):
-                row = {"window": sleeve.window, "date": rebalance.date, **vars(estimate)}
+                row = {"window": strategy_run.window, "date": rebalance.date, **vars(estimate)}
                 yield row | {"mean_volatility": scale * (estimate.mean_volatility or np.nan)}
 
 
 def _exclusions(backtest: Backtest) -> Iterator[Row]:
     """Those of the study's own `exclude`, where some strategy keeps it."""
-    for window, sleeves in backtest.by_window.items():
-        sleeve = min(sleeves, key=lambda sleeve: sleeve.strategy.exclude != backtest.method.exclude)
-        for rebalance in sleeve.rebalances:
+    for window, strategy_runs in backtest.by_window.items():
+        strategy_run = min(
+            strategy_runs, key=lambda strategy_run: strategy_run.strategy.exclude != backtest.method.exclude
+        )
+        for rebalance in strategy_run.rebalances:
             for ticker, reason in rebalance.exclusions.items():
                 yield {"window": window, "date": rebalance.date, "ticker": ticker, "reason": reason}
 
 
 def _halts(history: History, record: _Record) -> Iterator[Row]:
-    for halt in record.ledger.halts:
+    for halt in record.performance.halts:
         yield {**record.label, **halt._asdict(), "date": history.dates[halt.row], "return": halt.outcome}

@@ -172,7 +172,7 @@ def _places(values: Vector, ordered: Vector, shift: float) -> NDArray[np.uint64]
 
 @subroutine
 def _pivot(point: Vector, edges: Matrix, pinned: Indices, row: Vector) -> int:
-    """Move along the edge that mends `row` at the least cost, and give its number; −1 if none mends it."""
+    """Move along the edge that repairs `row` at the least cost, and give its number; −1 if none repairs it."""
     size = len(pinned)
     rates, slack = np.zeros(size), row[size]
     for i in range(size):

@@ -69,7 +69,10 @@ def backtests(sample: Sample, threads: int) -> Backtests:
         as_described=tabulate(described, decisions, {}),
         as_published=tabulate(published, their_decisions, {}),
         with_costs=tabulate(replace(described, method=ACCOUNT), decisions, {}),
-        last_windows={sleeve.window: history.dates[sleeve.rebalances[-1].rows] for sleeve in described.sleeves},
+        last_windows={
+            strategy_run.window: history.dates[strategy_run.rebalances[-1].rows]
+            for strategy_run in described.strategy_runs
+        },
         notes=tuple(f"{trouble}: {count}." for trouble, count in troubles.items() if count),
     )
 
@@ -77,12 +80,12 @@ def backtests(sample: Sample, threads: int) -> Backtests:
 def _as_published(history: History, case: str, changed: Mapping[str, object]) -> Backtest:
     tables = {name: {"type": strategy} for name, strategy in changed.items()}
     backtest = Backtest.of(history, Method.parse({**PAPER.given, "strategies": PAPER_STRATEGIES, "strategy": tables}))
-    sleeves = [
-        replace(sleeve, rebalances=[month for month in sleeve.rebalances if month.month >= start])
-        for sleeve in backtest.sleeves
-        for start in [LATE_STARTS.get((case, sleeve.window), "")]
+    strategy_runs = [
+        replace(strategy_run, rebalances=[month for month in strategy_run.rebalances if month.month >= start])
+        for strategy_run in backtest.strategy_runs
+        for start in [LATE_STARTS.get((case, strategy_run.window), "")]
     ]
-    return replace(backtest, sleeves=sleeves)
+    return replace(backtest, strategy_runs=strategy_runs)
 
 
 def _fits(history: History, months: list[Rebalance], threads: int) -> list[DccFit]:

@@ -53,7 +53,9 @@ class RunRequest:
     def backtest(self, study: Study, market: Market, current: Collection[DecisionId] = ()) -> Backtest:
         """The decisions to make, given those of the `current` run. InputError if the range holds none."""
         backtest = Backtest.of(history_of(study, market), self.widened(study), self._upcoming(study, market, current))
-        months = sorted({rebalance.month for sleeve in backtest.sleeves for rebalance in sleeve.rebalances})
+        months = sorted(
+            {rebalance.month for strategy_run in backtest.strategy_runs for rebalance in strategy_run.rebalances}
+        )
         if not any(map(self.covers, months)):
             asked = self.first if self.first == self.last else f"{self.first} to {self.last}"
             raise InputError(
@@ -66,9 +68,9 @@ class RunRequest:
         """A backfill leaves the months outside its range alone, but for later ones that depend on those before."""
         return {
             id: current[id]
-            for sleeve in (backtest.sleeves if self.kind == "backfill" else ())
-            for id in map(sleeve.id_of, sleeve.rebalances)
-            if (id.month < self.first or (id.month > self.last and not sleeve.strategy.path_dependent))
+            for strategy_run in (backtest.strategy_runs if self.kind == "backfill" else ())
+            for id in map(strategy_run.id_of, strategy_run.rebalances)
+            if (id.month < self.first or (id.month > self.last and not strategy_run.strategy.path_dependent))
             and id in current
             and current[id].held.keys() <= backtest.history.columns.keys()
         }

@@ -22,7 +22,7 @@ from ssdfolio.store.connection import NoStoreError, open_store
 from ssdfolio.store.studies import is_study_file
 from ssdfolio.store.validations import stored_findings
 from ssdfolio.trading.doubts import Reading
-from ssdfolio.trading.month import LiveMonth, traded_sleeve
+from ssdfolio.trading.month import LiveMonth, traded_portfolio
 from ssdfolio.trading.proposal import Proposal, propose
 from ssdfolio.trading.record import Doubt
 
@@ -48,7 +48,7 @@ def dry_run(reference: str, study: Study, options: MonthOptions) -> tuple[Sequen
     assert setup.live
     decisions = decided_alone(setup, setup.live)
     findings = (*setup.market.findings, *_validated(setup.market))
-    refuse_errors(findings, "Mend the data and run again. `ssdfolio check` lists every finding.")
+    refuse_errors(findings, "Repair the data and run again. `ssdfolio check` lists every finding.")
     return findings, review(setup, decisions, accept=options.accept)
 
 
@@ -93,7 +93,9 @@ def _what_if(setup: Setup, live: LiveMonth) -> Iterator[Reading]:
         if not any(spec.label == live.traded[1] and live.traded[0] in spec.windows for spec in usual.specs):
             usual = usual.model_copy(update={"rebalance": study.rebalance.model_copy(update={"window": None})})
         backtest = setup.request.backtest(usual, setup.market)
-        other = replace(live, study=usual, traded=traded_sleeve(usual, insist=False), unchained=backtest, reissue=" ")
+        other = replace(
+            live, study=usual, traded=traded_portfolio(usual, insist=False), unchained=backtest, reissue=" "
+        )
         yield Reading(doubt, "Under those", weights=decided_alone(setup, other)[other.id].weights)
     except InputError as error:
         yield Reading(replace(doubt, stake=f"Under those there is no such portfolio: {error}"))

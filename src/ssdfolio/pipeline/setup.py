@@ -27,7 +27,7 @@ from ssdfolio.schemas.trading import Trading
 from ssdfolio.store.studies import is_study_file
 from ssdfolio.trading import due
 from ssdfolio.trading.account import open_account
-from ssdfolio.trading.month import LiveMonth, traded_sleeve
+from ssdfolio.trading.month import LiveMonth, traded_portfolio
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,18 @@ def set_up_month(reference: str, study: Study, prices: Prices, options: MonthOpt
     day = days[max(days.searchsorted(pd.Timestamp(month)) - 1, 0)] if past else days[-1]
     trading_day = first_day if past else max(first_day, due.today(exchange, now))
     account = open_account(traded, prices.quotes, market, day, trading_day, _issued_on(setup.past, month))
-    sleeve = traded_sleeve(traded, insist=attended or account is not None)
+    strategy_run = traded_portfolio(traded, insist=attended or account is not None)
     live = LiveMonth(
-        traded, month, past, sleeve, prices.quotes, market, setup.past.record, account, setup.backtest, options.reissue
+        traded,
+        month,
+        past,
+        strategy_run,
+        prices.quotes,
+        market,
+        setup.past.record,
+        account,
+        setup.backtest,
+        options.reissue,
     )
     live.rebalance  # noqa: B018  (refuses a month before the traded window's first)
     return replace(setup, backtest=live.backtest, kept=live.kept, live=live)
@@ -142,7 +151,7 @@ def preflight(reference: str, study: Study, asked: RunRequest | MonthOptions) ->
     """Raise the InputError that the flow would, before a server is started for it. Yahoo is not asked twice."""
     if isinstance(asked, MonthOptions):
         due.check_schedulable(study)
-        traded_sleeve(asked.applied(study))
+        traded_portfolio(asked.applied(study))
     if study.data and isinstance(asked, MonthOptions):
         set_up_month(reference, study, load_prices(study), asked)
     elif study.data and isinstance(asked, RunRequest):

@@ -84,12 +84,12 @@ def _of_the_record(store: Store, name: str, table: str) -> pd.DataFrame:
 
 
 def _orders(record: LiveRecord) -> pd.DataFrame:
-    """The latest list for each sleeve of each month's standing revision."""
+    """The latest list for each strategy run of each month's standing revision."""
     latest = {
         (one.month, one.window, one.strategy): one for month in record.standing for one in record.orders_of(month)
     }
     rows = [
-        {**vars(one), "date": record.of_sleeve((one.window, one.strategy))[one.month][0].date, **vars(order)}
+        {**vars(one), "date": record.of_portfolio((one.window, one.strategy))[one.month][0].date, **vars(order)}
         for one in latest.values()
         for order in one.content.orders
     ]

@@ -19,7 +19,7 @@ from ssdfolio.strategies.catalogue import strategies_of
 from ssdfolio.strategies.types import Window
 from ssdfolio.trading import due
 from ssdfolio.trading.account import open_account
-from ssdfolio.trading.month import traded_sleeve
+from ssdfolio.trading.month import traded_portfolio
 
 
 def verify_study(study: Study, market: Market) -> None:
@@ -42,7 +42,7 @@ def verify_schedule(study: Study, prices: Prices) -> None:
     verify_study(study, prices.market)
     day = prices.market.returns.index[-1]
     account = open_account(MonthOptions().applied(study), prices.quotes, prices.market, day, day)
-    traded_sleeve(study, insist=account is not None)
+    traded_portfolio(study, insist=account is not None)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from ssdfolio.store.reuse import find_decisions, find_estimates, find_forecast
 def plan_with_store(store: Store, backtest: Backtest, request: RunRequest, kept: Decisions) -> Plan:
     with store.reading() as connection:
         fits = {
-            sleeve.id_of(rebalance): estimate_key(rebalance)
-            for sleeve in backtest.sleeves
-            if sleeve.strategy.needs_dcc
-            for rebalance in sleeve.rebalances
+            strategy_run.id_of(rebalance): estimate_key(rebalance)
+            for strategy_run in backtest.strategy_runs
+            if strategy_run.strategy.needs_dcc
+            for rebalance in strategy_run.rebalances
         }
         fitted = find_estimates(connection, set(fits.values()))
         unfitted = {id for id, key in fits.items() if key not in fitted}  # a killed run's decision may outlive a prune
@@ -41,6 +41,8 @@ def stored_forecasts(store: Store, plan: Plan, request: RunRequest) -> dict[str,
 
 def stored_estimates(store: Store, plan: Plan) -> dict[str, Estimate]:
     """The record of each fit that earlier runs made for this backtest, by key."""
-    fitted = (sleeve for sleeve in plan.backtest.sleeves if sleeve.strategy.needs_dcc)
+    fitted = (strategy_run for strategy_run in plan.backtest.strategy_runs if strategy_run.strategy.needs_dcc)
     with store.reading() as connection:
-        return find_estimates(connection, {estimate_key(one) for sleeve in fitted for one in sleeve.rebalances})
+        return find_estimates(
+            connection, {estimate_key(one) for strategy_run in fitted for one in strategy_run.rebalances}
+        )

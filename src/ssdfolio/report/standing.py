@@ -31,10 +31,14 @@ class Standing:
         if not record.standing:
             return None
         revision = record.standing[month := max(record.standing)]
-        sleeves = [id[:2] for id in sorted(record.issued) if id.month == month]
+        strategy_runs = [id[:2] for id in sorted(record.issued) if id.month == month]
         asked = (study.rebalance.window or study.windows[0], study.rebalance.strategy or "ssd")
-        sleeve = next(one for one in ((revision.window, revision.strategy), asked, *sleeves) if one in sleeves)
-        return cls(record.issue(study.name, month, sleeves[sleeves.index(sleeve)]), revision, record, track)
+        strategy_run = next(
+            one for one in ((revision.window, revision.strategy), asked, *strategy_runs) if one in strategy_runs
+        )
+        return cls(
+            record.issue(study.name, month, strategy_runs[strategy_runs.index(strategy_run)]), revision, record, track
+        )
 
     @property
     def heading(self) -> str:
@@ -50,7 +54,7 @@ class Standing:
 
     @property
     def earned(self) -> Grid:
-        """Each issued sleeve beside the index over the same days, the traded one first."""
+        """Each issued strategy run beside the index over the same days, the traded one first."""
         rows: list[list[Any]] = []
         for (window, label), own in self.track.query("strategy != @BENCHMARK").groupby(
             ["window", "strategy"], sort=False

@@ -149,7 +149,7 @@ def find_run(store: Store, study: str, number: int | None = None, *, or_rejected
     if not (usable := [run for run in runs if or_rejected or run.status == "complete"]):
         raise InputError(
             f'Run {runs[-1].id} of "{study}" was stopped by validation, so it has no results. '
-            "See why with `ssdfolio results STUDY findings`, mend the data and run again."
+            "See why with `ssdfolio results STUDY findings`, repair the data and run again."
         )
     return usable[-1]
 

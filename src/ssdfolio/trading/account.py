@@ -13,7 +13,7 @@ from ssdfolio.market.files.lists import read_delistings, read_holdings
 from ssdfolio.market.frequency import DAILY, is_unchanged
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes
-from ssdfolio.market.repair.series import spelt
+from ssdfolio.market.repair.series import format_ratio
 from ssdfolio.market.repair.table import listed_splits
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.study import Study
@@ -124,7 +124,8 @@ def _closes(
             price = f"so its close of {close:.6g} counts as {close / ratio:.6g}"
             price += "" if ticker in factors else " (which is wrong if the source has adjusted that close already)"
         remarks[ticker] = (
-            f"{ticker} splits {spelt(ratio)} on {max(since)}, {price}. Its holding and its order are in the new shares."
+            f"{ticker} splits {format_ratio(ratio)} on {max(since)}, {price}. "
+            "Its holding and its order are in the new shares."
         )
     for ticker, factor in rescaled.items():
         remarks.setdefault(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssdfolio.market.frequency import is_unchanged
 from ssdfolio.market.market import Market
-from ssdfolio.market.repair.series import CUSTOMARY_RATIOS, spelt
+from ssdfolio.market.repair.series import CUSTOMARY_RATIOS, format_ratio
 from ssdfolio.market.revisions import revised
 from ssdfolio.market.universe import BY_MANDATE, DELISTED, NO_MEMBER
 from ssdfolio.schemas.errors import listed
@@ -125,7 +125,7 @@ def _move_reading(
     if ticker != live.market.benchmark.name and (ratio := _split_ratio(own[day])):
         returns[day] = window.loc[day, ticker] + math.log(ratio)
         remedy = f"{_how_to_list(live, ticker, day, ratio)}, correct the price, or pass {accept}."
-        seen, condition = f"{seen}, as in a {spelt(ratio)} split", "If it is a split or a wrong price"
+        seen, condition = f"{seen}, as in a {format_ratio(ratio)} split", "If it is a split or a wrong price"
     else:
         remedy, condition = f"Correct the price, list a split if it is one, or pass {accept}.", "If it was no real move"
     factor = math.exp((returns - window.loc[days, ticker]).sum())
@@ -162,11 +162,11 @@ def _fresh_repairs(live: LiveMonth) -> Iterator[Reading]:
         if returns.empty:
             continue
         what = finding.message.partition(" If the move is real")[0].partition(" To ")[0].rstrip(".")
-        mend, day = "Correct the prices or list the split", pd.Timestamp(finding.date)
+        repair, day = "Correct the prices or list the split", pd.Timestamp(finding.date)
         if finding.check == "unlisted-split" and day in returns:
-            mend = f"{_how_to_list(live, ticker, day, math.exp(used[day] - returns[day]))}, correct the prices"
+            repair = f"{_how_to_list(live, ticker, day, math.exp(used[day] - returns[day]))}, correct the prices"
         remedy = (
-            f"{mend}, or pass --accept if the repair is right. "
+            f"{repair}, or pass --accept if the repair is right. "
             f'If the move was real, add "{ticker} {finding.date}" to real_moves.'
         )
         doubt = Doubt("fresh-repair", ticker, finding.date, f"{ticker}, {finding.date}: {what}", remedy)
@@ -197,9 +197,9 @@ def _gone_missing(live: LiveMonth, last_data: Market | None) -> Iterator[Reading
     window, index = (table.iloc[live.rebalance.rows] for table in (live.market.returns, live.market.benchmark))
     exclusions = live.rebalance.exclusions
     earlier = [
-        tuple(one.weights) for month, (_, one) in live.record.of_sleeve(live.traded).items() if month < live.month
+        tuple(one.weights) for month, (_, one) in live.record.of_portfolio(live.traded).items() if month < live.month
     ]
-    before = earlier or [one.tickers for one in live.sleeve.rebalances if one.row < live.rebalance.row]
+    before = earlier or [one.tickers for one in live.strategy_run.rebalances if one.row < live.rebalance.row]
     unserved = [one.ticker for one in live.market.findings if one.check == "yahoo-missing" and not one.date]
     known = {one.ticker for one in last_data.findings if one.check == "yahoo-missing"} if last_data else set()
     remedy = "Add its prices and run again, or pass --accept if it has stopped trading."

@@ -13,7 +13,7 @@ from ssdfolio.engine.history import History
 from ssdfolio.engine.plan import Decisions
 from ssdfolio.engine.rebalance import Rebalance, rebalances
 from ssdfolio.engine.schedule import Schedule
-from ssdfolio.engine.sleeve import Previous, Sleeve
+from ssdfolio.engine.strategy_run import Previous, StrategyRun
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.table import listed_splits
@@ -24,12 +24,12 @@ from ssdfolio.strategies.types import Window
 from ssdfolio.trading.account import Account, Splits
 from ssdfolio.trading.due import months_later
 from ssdfolio.trading.orders import OrderList, Terms, make_orders
-from ssdfolio.trading.record import LiveRecord, Revision, SleeveId
+from ssdfolio.trading.record import LiveRecord, PortfolioId, Revision
 
 RUN_UP = 30  # rows before a window that eligibility may look at
 
 
-def traded_sleeve(study: Study, *, insist: bool = True) -> SleeveId:
+def traded_portfolio(study: Study, *, insist: bool = True) -> PortfolioId:
     """The window and strategy of `[rebalance]`. Where that leaves a choice, InputError if `insist`, else the first."""
     specs, trading = {spec.label: spec for spec in study.specs}, study.rebalance
     usual = "ssd" if "ssd" in specs or (insist and len(specs) > 1) else next(iter(specs))
@@ -53,8 +53,8 @@ def is_done(study: Study, record: LiveRecord, month: str | None) -> bool:
     trading, ordered = study.rebalance, {(one.window, one.strategy) for one in record.orders_of(month)}
     if not ordered or (trading.holdings is None and trading.cash is None):
         return True
-    traded = traded_sleeve(study, insist=False)
-    return traded in ordered or month not in record.of_sleeve(traded)
+    traded = traded_portfolio(study, insist=False)
+    return traded in ordered or month not in record.of_portfolio(traded)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class LiveMonth:
     study: Study
     month: str
     after_the_fact: bool  # a later month is already due
-    traded: SleeveId
+    traded: PortfolioId
     quotes: Quotes
     market: Market
     record: LiveRecord
@@ -78,7 +78,7 @@ class LiveMonth:
     @property
     def issued(self) -> Decision | None:
         """The traded portfolio, if it is issued already."""
-        found = self.record.of_sleeve(self.traded).get(self.month) if self.standing else None
+        found = self.record.of_portfolio(self.traded).get(self.month) if self.standing else None
         return found[1] if found else None
 
     @property
@@ -95,36 +95,45 @@ class LiveMonth:
     @cached_property
     def backtest(self) -> Backtest:
         """Each issued month, and this one, carry on from the last that was issued and from the real account."""
-        return replace(self.unchained, sleeves=[self._chained(sleeve) for sleeve in self.unchained.sleeves])
+        return replace(
+            self.unchained, strategy_runs=[self._chained(strategy_run) for strategy_run in self.unchained.strategy_runs]
+        )
 
     @cached_property
     def kept(self) -> Decisions:
         """The issued decisions that later ones depend on."""
         kept, columns = {}, self.unchained.history.columns
-        for sleeve in (sleeve for sleeve in self.unchained.sleeves if sleeve.strategy.path_dependent):
-            issued = self.record.of_sleeve((sleeve.window, sleeve.label))
-            for rebalance in sleeve.rebalances:
+        for strategy_run in (
+            strategy_run for strategy_run in self.unchained.strategy_runs if strategy_run.strategy.path_dependent
+        ):
+            issued = self.record.of_portfolio((strategy_run.window, strategy_run.label))
+            for rebalance in strategy_run.rebalances:
                 found = issued.get(rebalance.month) if self.standing or rebalance.month != self.month else None
                 if found and found[1].held.keys() <= columns.keys():
-                    kept[sleeve.id_of(rebalance)] = found[1]
+                    kept[strategy_run.id_of(rebalance)] = found[1]
         return kept
 
     @cached_property
-    def sleeve(self) -> Sleeve:
-        return next(sleeve for sleeve in self.backtest.sleeves if (sleeve.window, sleeve.label) == self.traded)
+    def strategy_run(self) -> StrategyRun:
+        return next(
+            strategy_run
+            for strategy_run in self.backtest.strategy_runs
+            if (strategy_run.window, strategy_run.label) == self.traded
+        )
 
     @cached_property
     def rebalance(self) -> Rebalance:
-        if found := [rebalance for rebalance in self.sleeve.rebalances if rebalance.month == self.month]:
+        if found := [rebalance for rebalance in self.strategy_run.rebalances if rebalance.month == self.month]:
             return found[0]
         raise InputError(
-            f"With a {self.sleeve.window}-day window the first rebalance is in {self.sleeve.rebalances[0].month}, "
+            f"With a {self.strategy_run.window}-day window the first rebalance is in "
+            f"{self.strategy_run.rebalances[0].month}, "
             f"after {self.month}. Choose a later --month or a shorter --window."
         )
 
     @property
     def id(self) -> DecisionId:
-        return self.sleeve.id_of(self.rebalance)
+        return self.strategy_run.id_of(self.rebalance)
 
     @property
     def since(self) -> pd.Timestamp:
@@ -151,19 +160,21 @@ class LiveMonth:
         return self.account.weights() if self.account and self.study.rebalance.holdings else None
 
     def alone(self) -> Backtest:
-        """The traded sleeve, with only the rebalances that this month's decision rests on."""
-        sleeve, rebalance = self.sleeve, self.rebalance
-        replayed = sleeve.strategy.path_dependent and rebalance.date not in sleeve.carried_from
+        """The traded strategy run, with only the rebalances that this month's decision rests on."""
+        strategy_run, rebalance = self.strategy_run, self.rebalance
+        replayed = strategy_run.strategy.path_dependent and rebalance.date not in strategy_run.carried_from
         needed = [
-            one for one in sleeve.rebalances if one.row == rebalance.row or (replayed and one.row < rebalance.row)
+            one for one in strategy_run.rebalances if one.row == rebalance.row or (replayed and one.row < rebalance.row)
         ]
-        return replace(self.backtest, sleeves=[replace(sleeve, rebalances=needed)])
+        return replace(self.backtest, strategy_runs=[replace(strategy_run, rebalances=needed)])
 
     def previous(self, decisions: Decisions) -> Previous | None:
         """The last issued decision, or else the backtest's one before."""
-        earlier = [one for one in self.sleeve.rebalances if one.row < self.rebalance.row][-1:]
-        replayed = (Previous(decisions[id], one.row) for one in earlier if (id := self.sleeve.id_of(one)) in decisions)
-        return self.sleeve.carried_from.get(self.rebalance.date) or next(replayed, None)
+        earlier = [one for one in self.strategy_run.rebalances if one.row < self.rebalance.row][-1:]
+        replayed = (
+            Previous(decisions[id], one.row) for one in earlier if (id := self.strategy_run.id_of(one)) in decisions
+        )
+        return self.strategy_run.carried_from.get(self.rebalance.date) or next(replayed, None)
 
     def decide(self, decisions: Decisions, returns: Mapping[str, pd.Series] | None = None) -> Decision:
         """The traded portfolio afresh, with some log `returns` of stocks or of the index in place of the market's."""
@@ -173,18 +184,20 @@ class LiveMonth:
         for ticker, series in (returns or {}).items():
             table[ticker] = series.combine_first(table.get(ticker, series))
         history: History = replace(full, benchmark=table.pop(full.benchmark.name), returns=table)
-        universe = Universe(table, history.membership, self.sleeve.strategy.exclude, history.findings)
+        universe = Universe(table, history.membership, self.strategy_run.strategy.exclude, history.findings)
         (again,) = rebalances(history, universe, rebalance.window, Schedule({len(table): rebalance.date}, len(table)))
-        fitted = forecast(history, again) if self.sleeve.strategy.needs_dcc else None
+        fitted = forecast(history, again) if self.strategy_run.strategy.needs_dcc else None
         carried = previous and replace(previous, row=previous.row - first)
-        return replace(self.sleeve, carried_from={}).decide(history, again, carried, fitted)
+        return replace(self.strategy_run, carried_from={}).decide(history, again, carried, fitted)
 
     def orders(self, target: Decision, account: Account | None = None) -> OrderList | None:
         if not (account := account or self.account):
             return None
         trading, tickers = self.study.rebalance, tuple(target.weights)
         try:
-            mandate = self.sleeve.strategy.mandate(Window.without_rows(tickers, self.backtest.history.groups), None)
+            mandate = self.strategy_run.strategy.mandate(
+                Window.without_rows(tickers, self.backtest.history.groups), None
+            )
         except InputError:  # of weights that were issued under other settings
             mandate = None
         caps = dict(zip(tickers, mandate.high.tolist(), strict=True)) if mandate else {}
@@ -192,11 +205,11 @@ class LiveMonth:
             raise InputError(f"No price for {listed(unpriced)}, which the portfolio holds. Add it, or pass --reissue.")
         return make_orders(target.held, account, Terms(trading.lot_size, trading.lots, self.study.cost_bps, caps))
 
-    def _chained(self, sleeve: Sleeve) -> Sleeve:
-        key, dates = (sleeve.window, sleeve.label), self.unchained.history.dates
-        issued, standing = self.record.of_sleeve(key), self.record.standing
+    def _chained(self, strategy_run: StrategyRun) -> StrategyRun:
+        key, dates = (strategy_run.window, strategy_run.label), self.unchained.history.dates
+        issued, standing = self.record.of_portfolio(key), self.record.standing
         carried, accounts = {}, {}
-        for rebalance in (one for one in sleeve.rebalances if one.month in (self.month, *issued)):
+        for rebalance in (one for one in strategy_run.rebalances if one.month in (self.month, *issued)):
             if earlier := [found for month, found in issued.items() if month < rebalance.month]:
                 carried[rebalance.date] = Previous(earlier[-1][1], int(dates.searchsorted(earlier[-1][0].date)))
             if rebalance.month == self.month and not (self.standing and self.month in issued):
@@ -206,4 +219,4 @@ class LiveMonth:
                 weights = revision.holdings if (revision.window, revision.strategy) == key else None
             if weights is not None:
                 accounts[rebalance.date] = weights
-        return replace(sleeve, carried_from=carried, accounts=accounts)
+        return replace(strategy_run, carried_from=carried, accounts=accounts)

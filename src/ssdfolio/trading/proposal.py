@@ -44,7 +44,7 @@ def propose(
     """Weigh the doubts about the traded portfolio, and make its orders.
 
     Args:
-        decisions: This month's for the traded sleeve, and the one before if it depends on that.
+        decisions: This month's for the traded strategy_run, and the one before if it depends on that.
         last_data: The data set of `live.last_check`.
         others: Readings that need more than the month knows, such as the study's settings before a what-if.
         accept: Issue in spite of the doubts. Where a hold is on record, only of those that it named.
@@ -128,6 +128,6 @@ def _of_orders(live: LiveMonth, issue: Issue) -> Iterator[str]:
     if not live.after_the_fact and (account.trading_day - account.day).days > OLD_PRICES:
         yield f"The last prices are of {account.day:%Y-%m-%d}. Bring them up to date before you trade."
     yield from account_warnings(live, orders)
-    limit = getattr(live.sleeve.strategy, "max_turnover", None)
+    limit = getattr(live.strategy_run.strategy, "max_turnover", None)
     if orders.holdings and limit is not None and orders.turnover > limit + orders.distance:
         yield f"These orders turn over {orders.turnover:.2%}, which is more than max_turnover ({limit:.2%})."

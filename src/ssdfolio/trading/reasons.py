@@ -17,21 +17,23 @@ MOST_MOVES = 12
 
 def large_moves(live: LiveMonth, target: Decision, decisions: Decisions) -> tuple[Move, ...]:
     """From the account's weights, or else the last issued ones as they have drifted. The largest come first."""
-    history, sleeve, rebalance = live.backtest.history, live.sleeve, live.rebalance
-    previous, before = sleeve.carried_from.get(rebalance.date), live.account_weights
+    history, strategy_run, rebalance = live.backtest.history, live.strategy_run, live.rebalance
+    previous, before = strategy_run.carried_from.get(rebalance.date), live.account_weights
     if not before and previous:
-        before = dict(rebalance.drift(history, previous.decision.held, previous.row + sleeve.execution_lag).weights)
+        before = dict(
+            rebalance.drift(history, previous.decision.held, previous.row + strategy_run.execution_lag).weights
+        )
     moves = moves_by_stock(before, target.held) if before else {}
     large = sorted((ticker for ticker in moves if moves[ticker] >= LARGE_CHANGE), key=lambda ticker: -moves[ticker])
     if not before or not large:
         return ()
-    fitted = forecast(history, rebalance) if sleeve.strategy.needs_dcc else None
-    past = sleeve.past(history, rebalance, live.previous(decisions))
-    reasons = sleeve.strategy.explain(sleeve.window_at(history, rebalance, fitted), *past)
+    fitted = forecast(history, rebalance) if strategy_run.strategy.needs_dcc else None
+    past = strategy_run.past(history, rebalance, live.previous(decisions))
+    reasons = strategy_run.strategy.explain(strategy_run.window_at(history, rebalance, fitted), *past)
     reasons["mean_before"] = float("nan")
-    if (row := int(history.dates.searchsorted(live.since))) >= sleeve.window:
-        earlier = sleeve.window_at(history, replace(rebalance, row=row))
-        reasons["mean_before"] = earlier.scenarios.mean(axis=0) * sleeve.periods_per_year
+    if (row := int(history.dates.searchsorted(live.since))) >= strategy_run.window:
+        earlier = strategy_run.window_at(history, replace(rebalance, row=row))
+        reasons["mean_before"] = earlier.scenarios.mean(axis=0) * strategy_run.periods_per_year
 
     def move(ticker: str) -> Move:
         row = reasons.reindex([ticker]).iloc[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ssdfolio.market.repair.series import spelt
+from ssdfolio.market.repair.series import format_ratio
 from ssdfolio.trading.doubts import SPLIT_RATIOS, Reading
 from ssdfolio.trading.month import LiveMonth
 from ssdfolio.trading.orders import OrderList
@@ -42,7 +42,9 @@ def holdings_readings(live: LiveMonth) -> Iterator[Reading]:
         if last and ticker in last.prices:
             yield from _against_orders(live, last, ticker, shares)
         elif (ratio := _listed_since(live, ticker, saved)) != 1:
-            yield _reading(live, ticker, shares * ratio, f"but was saved on {saved}, before its {spelt(ratio)} split")
+            yield _reading(
+                live, ticker, shares * ratio, f"but was saved on {saved}, before its {format_ratio(ratio)} split"
+            )
 
 
 def _against_orders(live: LiveMonth, last: OrderList, ticker: str, shares: float) -> Iterator[Reading]:
@@ -57,10 +59,12 @@ def _against_orders(live: LiveMonth, last: OrderList, ticker: str, shares: float
         return
     if ratio != 1:
         if gap(1) <= gap(ratio) < math.inf:  # an order may have been filled in part
-            yield _reading(live, ticker, shares * ratio, f"as before its {spelt(ratio)} split: {expected}")
+            yield _reading(live, ticker, shares * ratio, f"as before its {format_ratio(ratio)} split: {expected}")
     elif min(shares, filled) >= FEWEST_SHARES and not _same(shares, unfilled):
         for off in [off for off in SPLIT_RATIOS if _same(shares, filled * off)][:1]:
-            yield _reading(live, ticker, filled, f"as after a {spelt(off)} split that the prices lack: {expected}")
+            yield _reading(
+                live, ticker, filled, f"as after a {format_ratio(off)} split that the prices lack: {expected}"
+            )
 
 
 def account_warnings(live: LiveMonth, orders: OrderList) -> Iterator[str]:
@@ -82,7 +86,7 @@ def account_warnings(live: LiveMonth, orders: OrderList) -> Iterator[str]:
     for ticker, shares in account.holdings.items():
         unknown = not (last and ticker in last.prices) and ticker not in account.remarks
         if unknown and (ratio := _listed_since(live, ticker, live.since.date())) != 1:
-            yield f"{ticker} has just split {spelt(ratio)}. Its {shares:,.10g} shares are taken to be the new ones."
+            yield f"{ticker} has just split {format_ratio(ratio)}. Its {shares:,.10g} shares are taken as new."
 
 
 def _unexpected(live: LiveMonth, last: OrderList, orders: OrderList) -> Iterator[str]:

@@ -10,7 +10,7 @@ from ssdfolio.engine.plan import Decisions
 from ssdfolio.schemas.study import Study
 from ssdfolio.trading.orders import OrderList
 
-SleeveId = tuple[int, str]  # a window and a strategy's label
+PortfolioId = tuple[int, str]  # a window and a strategy's label
 
 
 @dataclass(frozen=True)
@@ -122,15 +122,15 @@ class LiveRecord:
     def revision_before(self, month: str) -> Revision | None:
         return next((revision for earlier, revision in reversed(list(self.standing.items())) if earlier < month), None)
 
-    def of_sleeve(self, sleeve: SleeveId) -> dict[str, tuple[DecisionId, Decision]]:
-        """One sleeve's issued decisions, in the order of their months."""
-        return {id.month: (id, self.issued[id]) for id in sorted(self.issued) if id[:2] == sleeve}
+    def of_portfolio(self, strategy_run: PortfolioId) -> dict[str, tuple[DecisionId, Decision]]:
+        """One strategy run's issued decisions, in the order of their months."""
+        return {id.month: (id, self.issued[id]) for id in sorted(self.issued) if id[:2] == strategy_run}
 
-    def issue(self, study: str, month: str, sleeve: SleeveId) -> Issue:
+    def issue(self, study: str, month: str, strategy_run: PortfolioId) -> Issue:
         revision = self.standing[month]
-        lists = [one.content for one in self.orders_of(month) if (one.window, one.strategy) == sleeve]
-        moves = revision.moves if (revision.window, revision.strategy) == sleeve else None
-        return Issue(study, *self.of_sleeve(sleeve)[month], lists[-1] if lists else None, moves or ())
+        lists = [one.content for one in self.orders_of(month) if (one.window, one.strategy) == strategy_run]
+        moves = revision.moves if (revision.window, revision.strategy) == strategy_run else None
+        return Issue(study, *self.of_portfolio(strategy_run)[month], lists[-1] if lists else None, moves or ())
 
     def holds_of(self, month: str) -> list[Setback]:
         return [setback for setback in self.setbacks if (setback.month, setback.kind) == (month, "held")]

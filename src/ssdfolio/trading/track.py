@@ -39,7 +39,7 @@ def _series(backtest: Backtest, issued: Decisions, terms: Method) -> Iterator[pd
     rows = {id: row for id, row in rows.items() if 0 < row < stop and id.date > history.dates[0]}
 
     def frame(window: int, label: str, first: int, returns: np.ndarray) -> pd.DataFrame:
-        risk_free = history.yearly_risk_free(slice(first, stop)) / backtest.sleeves[0].periods_per_year
+        risk_free = history.yearly_risk_free(slice(first, stop)) / backtest.strategy_runs[0].periods_per_year
         series = {"return": returns, "growth": np.cumprod(1 + returns), "risk_free": risk_free}
         return pd.DataFrame({"window": window, "strategy": label, "date": history.dates[first:], **series})
 
@@ -48,4 +48,4 @@ def _series(backtest: Backtest, issued: Decisions, terms: Method) -> Iterator[pd
         yield frame(window, BENCHMARK, first, accountant.index(slice(first, stop)).returns)
         for label in dict.fromkeys(id.strategy for id in rows if id.window == window):
             targets = {row: issued[id].held for id, row in rows.items() if id[:2] == (window, label)}
-            yield frame(window, label, min(targets), accountant.ledger(list(targets.items()), stop).returns)
+            yield frame(window, label, min(targets), accountant.performance(list(targets.items()), stop).returns)

@@ -64,7 +64,7 @@ def test_the_study_can_overrule_it(settings):
     assert is_untouched(beside(counting(0), **settings), counting(0))
 
 
-def mended(name):
+def outcome(name):
     return repair(read_quotes([reference(name)], Source()), Source(), None)
 
 
@@ -78,11 +78,11 @@ def mended(name):
     ],
 )
 def test_yahoos_own_faults(name, growth, severities):
-    repaired = mended(f"yahoo-dividends/{name}.csv")
+    repaired = outcome(f"yahoo-dividends/{name}.csv")
     assert np.exp(repaired.returns.sum().item()) == pytest.approx(growth, rel=0.02)
     assert {one.severity for one in repaired.findings if one.check == "dividends"} == severities
 
 
 def test_a_dividend_that_just_makes_up_for_the_fall_gives_no_return():
-    returns = mended("vendor-files/yahoo_dividend_not_in_adj_close.csv").returns
+    returns = outcome("vendor-files/yahoo_dividend_not_in_adj_close.csv").returns
     assert returns.loc[pd.Timestamp("2024-01-10")].item() == pytest.approx(0, abs=1e-12)

@@ -17,7 +17,7 @@ def load(name, **settings):
     return quotes.values, prepare(quotes, source)
 
 
-def mended(name):
+def outcome(name):
     quotes = read_quotes([reference(name)], Source())
     return quotes, repair(quotes, Source(), None)
 
@@ -48,7 +48,7 @@ def test_the_demo_prices_keep_the_day_that_apple_halved():
     assert not named(validate(market), "error")
 
 
-def test_the_dows_six_splits_are_mended_with_no_list():
+def test_the_dows_six_splits_are_repaired_with_no_list():
     raw, market = load("paper/dow29_prices_unadjusted.csv")
     splits = {"UNH 2005-05-31", "UTX 2005-06-13", "CAT 2005-07-14", "NKE 2007-04-03", "KO 2012-08-13", "NKE 2012-12-26"}
     assert named(market.findings, "repair") == splits
@@ -57,7 +57,7 @@ def test_the_dows_six_splits_are_mended_with_no_list():
     assert market.raw_close.equals(raw)
 
 
-def test_the_dax_has_its_faults_mended_or_reported_and_its_crashes_kept():
+def test_the_dax_has_its_faults_repaired_or_reported_and_its_crashes_kept():
     raw, market = load("paper/dax26_prices_faulty.csv", benchmark="GDAXI")
     change = (market.returns - np.log(raw).ffill().diff()).stack().dropna()
     assert {f"{ticker} {day.date()}": np.exp(size) for (day, ticker), size in change[change != 0].items()} == (
@@ -78,28 +78,28 @@ def test_the_authors_returns_pass_as_they_are():
 @pytest.mark.parametrize(
     "name", ["4063-T-1d-bad-stock-split", "DEX-AX-1d-bad-stock-split", "LA-V-1d-bad-stock-split", "AET-L-1d-100x-error"]
 )
-def test_yahoos_faults_are_mended_as_yfinance_expects(name):
-    quotes, repaired = mended(f"yahoo-faults/{name}.csv")
+def test_yahoos_faults_are_repaired_as_yfinance_expects(name):
+    quotes, repaired = outcome(f"yahoo-faults/{name}.csv")
     fixed = pd.read_csv(reference(f"yahoo-faults/{name}-fixed.csv")).sort_values("Date")["Adj Close"]
     in_the_latest_unit = fixed * quotes.values.iloc[-1, 0] / fixed.iloc[-1]
     assert np.allclose(repaired.prices.iloc[:, 0], in_the_latest_unit, rtol=1e-3)
 
 
 def test_a_break_that_the_listed_ratio_does_not_explain_is_flagged():
-    quotes, repaired = mended("yahoo-faults/SPM-MI-1d-bad-stock-split.csv")
+    quotes, repaired = outcome("yahoo-faults/SPM-MI-1d-bad-stock-split.csv")
     assert repaired.prices.equals(quotes.values)
     assert [(one.check, str(one.date)) for one in repaired.findings] == [("unclear-split", "2022-06-20")]
 
 
 @pytest.mark.parametrize("name", ["exports/alphavantage_aapl.csv", "exports/yahoo_2016_nke.csv"])
 def test_sound_exports_keep_both_their_closes(name):
-    quotes, repaired = mended(name)
+    quotes, repaired = outcome(name)
     assert repaired.prices.equals(quotes.values)
     assert repaired.raw_close.equals(quotes.raw_close)
 
 
 @pytest.mark.parametrize("column", ["raw_close", "values"])
 def test_apples_closes_end_up_adjusted_once_whether_or_not_they_were(column):
-    given, _ = mended("exports/alphavantage_aapl.csv")
+    given, _ = outcome("exports/alphavantage_aapl.csv")
     unlabelled = Quotes(getattr(given, column), dividends=given.dividends, splits=given.splits)
     assert np.allclose(repair(unlabelled, Source(), None).prices, given.values, rtol=1e-3)

@@ -21,11 +21,11 @@ def test_any_other_spike_gives_way_to_the_last_good_price(factor):
     assert np.allclose(market.returns["A0"], np.log(expected["A0"]).diff()[1:], rtol=0, atol=1e-12)
 
 
-def test_two_spikes_with_one_good_price_between_are_both_mended():
+def test_two_spikes_with_one_good_price_between_are_both_repaired():
     assert has_true_returns(market_of(scaled((150, 151, 10), (152, 153, 10))))
 
 
-def test_a_spike_in_the_index_is_mended_and_disturbs_no_stock():
+def test_a_spike_in_the_index_is_repaired_and_disturbs_no_stock():
     market = market_of(scaled((150, 151, 10), ticker="IDX"))
     assert np.allclose(market.prices, CLEAN, rtol=1e-12)
     assert found(market.findings) == [("repair", "spike", "IDX", 150)]

@@ -24,7 +24,7 @@ def test_prices_in_the_wrong_unit_are_brought_back(spans, factor):
     assert [one.check for one in market.findings] == ["unit-slip"] * len(spans)
 
 
-def test_a_whole_row_in_the_wrong_unit_is_mended_with_its_index():
+def test_a_whole_row_in_the_wrong_unit_is_repaired_with_its_index():
     prices = CLEAN.copy()
     prices.iloc[150] *= 100
     assert np.allclose(market_of(prices).prices, CLEAN, rtol=1e-12)

@@ -5,7 +5,7 @@ from tests.market.cases import CLEAN, DAYS, entry, found, has_true_returns, is_u
 
 
 @pytest.mark.parametrize("ratio", [2, 3, 7, 20, 1 / 2, 1 / 10])
-def test_a_whole_ratio_in_a_calm_stock_is_mended_exactly(ratio):
+def test_a_whole_ratio_in_a_calm_stock_is_repaired_exactly(ratio):
     market = market_of(raw := scaled((0, 150, ratio)))
     assert has_true_returns(market)
     assert market.raw_close.equals(raw)
@@ -17,7 +17,7 @@ def test_the_ratio_is_measured_after_the_markets_move():
     assert np.allclose(market_of(scaled((0, 150, 2), prices=fall)).prices, fall)
 
 
-def test_a_three_for_two_is_pointed_out_with_a_line_that_mends_it(tmp_path):
+def test_a_three_for_two_is_pointed_out_with_a_line_that_repairs_it(tmp_path):
     prices = scaled((0, 150, 1.5))
     market = market_of(prices)
     assert is_untouched(market, prices)

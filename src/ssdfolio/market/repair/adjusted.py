@@ -26,7 +26,7 @@ class AdjustedClose:
         self._given = series.returns.copy()
         self._named: set[int] = set()
 
-    def mend(self, *, insist: bool) -> None:
+    def repair(self, *, insist: bool) -> None:
         """Give an ex-date (close + dividend) / previous close where the vendor's mistake is of a known kind."""
         series = self.series
         yields = {

@@ -10,7 +10,7 @@ import statistics
 from collections.abc import Collection, Mapping
 
 from ssdfolio.market.frequency import DAILY, is_unchanged
-from ssdfolio.market.repair.series import PLAUSIBLE_SIGMAS, RATIO_TOLERANCE, WEEK, QuoteSeries, percent, spelt
+from ssdfolio.market.repair.series import PLAUSIBLE_SIGMAS, RATIO_TOLERANCE, WEEK, QuoteSeries, format_ratio, percent
 
 # A break on another day than the split's must be beyond anything that the stock does by itself.
 LEAST_STRAY_BREAK = 0.2  # takes in a 5:4; earnings move a stock by less in most weeks
@@ -46,13 +46,15 @@ def apply_listed(
     for move, ratio in (ratios := by_move(series, splits)).items():
         if move in insisted:
             series.adjust(move, ratio)
-            series.report("repair", "listed-split", move, f"applied the {spelt(ratio)} split, as force_splits asks.")
+            series.report(
+                "repair", "listed-split", move, f"applied the {format_ratio(ratio)} split, as force_splits asks."
+            )
         elif not series.real[move]:
             size = math.log(ratio)
             # A move on the day of a split of another ratio is that split's to explain.
             nearby = [at for at in _nearby(series, move, size) if math.isclose(ratios.get(at, ratio), ratio)]
             breaks = _breaks(series, move, size, nearby, _on_the_day(series, move, size, habit, adjusted))
-            _mend(series, move, ratio, nearby, breaks, trusted=adjusted)
+            _repair(series, move, ratio, nearby, breaks, trusted=adjusted)
             if not adjusted and abs(size) > 2 * PLAUSIBLE_SIGMAS * series.volatility(move):
                 habit = _UNAPPLIED if sum(breaks.values()) == _UNAPPLIED else _APPLIED
 
@@ -61,7 +63,9 @@ def point_out_coming(series: QuoteSeries, splits: Mapping[dt.date, float]) -> No
     """Orders use the last close, which a split that follows it at once makes the price of another share."""
     for day, ratio in splits.items():
         if len(series) and 0 < (day - series.day(-1)).days <= 7:
-            message = f"a {spelt(ratio)} split follows on {day}. Orders made from this close count the old shares."
+            message = (
+                f"a {format_ratio(ratio)} split follows on {day}. Orders made from this close count the old shares."
+            )
             series.report("warning", "coming-split", -1, message)
 
 
@@ -123,10 +127,10 @@ def _nearby(series: QuoteSeries, move: int, size: float) -> list[int]:
     return [int(other) for other in large if 0 < abs(other - move) <= reach and other > 0]
 
 
-def _mend(
+def _repair(
     series: QuoteSeries, move: int, ratio: float, nearby: list[int], breaks: dict[int, int], *, trusted: bool
 ) -> None:
-    size, split = math.log(ratio), f"the {spelt(ratio)} split"
+    size, split = math.log(ratio), f"the {format_ratio(ratio)} split"
     doubtful = not trusted and _in_doubt(series, move, size)
     for at, times in breaks.items():
         seen = series.returns[at]

@@ -134,7 +134,7 @@ class QuoteSeries:
 
     def how_to_list(self, move: int, ratio: float) -> str:
         line = io.StringIO()
-        csv.writer(line, lineterminator="").writerow([self.ticker, self.day(move), spelt(ratio)])
+        csv.writer(line, lineterminator="").writerow([self.ticker, self.day(move), format_ratio(ratio)])
         return f"If it is a split, add this line to the splits file: {line.getvalue()}"
 
 
@@ -150,7 +150,7 @@ def percent(log_return: float) -> str:
     return f"{np.expm1(log_return):+.1%}"
 
 
-def spelt(ratio: float) -> str:
+def format_ratio(ratio: float) -> str:
     """New shares for old, as people write it: 2:1, 3:2, 1:10."""
     for old in (1, 2, 3, 4):
         if math.isclose(ratio * old, round(ratio * old)):

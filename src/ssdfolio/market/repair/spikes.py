@@ -15,14 +15,14 @@ SPIKE_SIGMAS = 10
 ROUND_TRIP = 1 / 8  # the most that may remain of a spike, as a share of it
 
 
-def mend_spikes(series: QuoteSeries) -> None:
+def repair_spikes(series: QuoteSeries) -> None:
     """A price that leaps, and within a week leaps back to where it was, with quiet days for the rest of that week."""
     leaps = [int(move) for move in series.moves_over(LEAST_SPIKE * (1 - ROUND_TRIP)) if move]
-    mended = 0
+    repaired = 0
     for start, stop in pairwise(leaps):
-        if start == mended or not _is_spike(series, start, stop):
+        if start == repaired or not _is_spike(series, start, stop):
             continue
-        mended = stop
+        repaired = stop
         evidence = f"a move of {percent(series.returns[start])} was undone by {percent(series.returns[stop])}"
         sizes = (series.residual(start) - series.residual(stop)) / 2, series.residual(start), series.residual(stop)
         if ratio := next(filter(None, map(whole_ratio, sizes)), None):

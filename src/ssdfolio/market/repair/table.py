@@ -18,9 +18,9 @@ from ssdfolio.market.repair.adjusted import AdjustedClose
 from ssdfolio.market.repair.dividends import apply_dividends, point_out_repeats
 from ssdfolio.market.repair.listed import apply_listed, by_move, point_out_coming
 from ssdfolio.market.repair.series import QuoteSeries, percent
-from ssdfolio.market.repair.spikes import mend_spikes
-from ssdfolio.market.repair.units import mend_unit_errors, point_out_new_unit
-from ssdfolio.market.repair.unlisted import mend_unlisted, point_out_splits
+from ssdfolio.market.repair.spikes import repair_spikes
+from ssdfolio.market.repair.units import point_out_new_unit, repair_unit_errors
+from ssdfolio.market.repair.unlisted import point_out_splits, repair_unlisted
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.source import Source, ticker_and_day
@@ -138,17 +138,17 @@ class _Repairer:
             apply_listed(series, self.splits[ticker], adjusted=adjusted, forced=self.forced[ticker])
         if prices is not None:  # whoever gives returns has already decided what they are
             if "unit-slips" in self.repairs:
-                mend_unit_errors(series)
+                repair_unit_errors(series)
             if source.dividends != "ignore":
                 if not adjusted:
                     apply_dividends(series, dividends, insist=source.dividends == "apply")
                 elif vendors:
-                    vendors.mend(insist=source.dividends == "apply")
+                    vendors.repair(insist=source.dividends == "apply")
                 point_out_repeats(series, dividends)
             if "spikes" in self.repairs:
-                mend_spikes(series)
+                repair_spikes(series)
             if "unlisted-splits" in self.repairs:
-                mend_unlisted(series)
+                repair_unlisted(series)
             if vendors:
                 vendors.point_out_false_moves()
             point_out_coming(series, self.splits[ticker])
@@ -156,7 +156,7 @@ class _Repairer:
         return series
 
     def traded(self, repaired: QuoteSeries) -> tuple[np.ndarray, Vector]:
-        """The rows and prices at which a share changed hands: wrong prints mended, and splits left in.
+        """The rows and prices at which a share changed hands: wrong prints repaired, and splits left in.
 
         The last is always the source's own.
         """
@@ -171,8 +171,8 @@ class _Repairer:
         splits = self.splits[ticker] if "listed-splits" in self.repairs else {}
         splits = {day: ratio for day, ratio in splits.items() if day not in self.real_moves[ticker]}
         apply_listed(series, splits, adjusted=False)
-        mend_unit_errors(series, as_traded=True)
-        mend_spikes(series)
+        repair_unit_errors(series, as_traded=True)
+        repair_spikes(series)
         point_out_new_unit(repaired, series)
         return series.rows, series.levels(undoing=by_move(series, splits))
 

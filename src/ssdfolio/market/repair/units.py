@@ -18,7 +18,7 @@ ORDINARY_WEEK = 3  # residual volatilities, for the mean absolute move, which is
 WILD_WEEK = 0.1  # the mean absolute move that follows a collapse, however volatile the stock was before
 
 
-def mend_unit_errors(series: QuoteSeries, *, as_traded: bool = False) -> None:
+def repair_unit_errors(series: QuoteSeries, *, as_traded: bool = False) -> None:
     """Bring every price to the latest unit. `as_traded` leaves a recent change alone, as it may be a split."""
     changes = _unit_changes(series)
     if as_traded:
@@ -68,19 +68,19 @@ def _unit_changes(series: QuoteSeries) -> dict[int, int | None]:
             last = None
         elif series.real[move]:
             last = move
-        elif start and _is_way_back(series, start, move, mended=start in changes):
+        elif start and _is_way_back(series, start, move, repaired=start in changes):
             changes[start], last = move, None
         else:
-            # Soon after a fall that was left alone, the rise may be its way back: mending it alone would invent a loss.
+            # Soon after a fall that was left alone, the rise may be its way back: repairing it would invent a loss.
             if _is_lone_change(series, move) and not (start and move - start <= RECENT):
                 changes[move] = None
             last = move
     return changes
 
 
-def _is_way_back(series: QuoteSeries, start: int, move: int, *, mended: bool) -> bool:
+def _is_way_back(series: QuoteSeries, start: int, move: int, *, repaired: bool) -> bool:
     """A move that was left alone at `start` is settled after a week."""
-    return move - start <= WEEK or (mended and (move - start <= RECENT or _is_no_loss(series, move)))
+    return move - start <= WEEK or (repaired and (move - start <= RECENT or _is_no_loss(series, move)))
 
 
 def _is_no_loss(series: QuoteSeries, move: int) -> bool:

@@ -1,4 +1,4 @@
-"""Splits that no list names: mended on strong evidence, and otherwise only pointed out."""
+"""Splits that no list names: repaired on strong evidence, and otherwise only pointed out."""
 
 import math
 
@@ -11,8 +11,8 @@ from ssdfolio.market.repair.series import (
     RATIO_TOLERANCE,
     WEEK,
     QuoteSeries,
+    format_ratio,
     percent,
-    spelt,
     whole_ratio,
 )
 
@@ -25,7 +25,7 @@ UNUSUAL_SIGMAS = 15
 _LEAST_MOVE = math.log(4 / 3) - 2 * RATIO_TOLERANCE
 
 
-def mend_unlisted(series: QuoteSeries) -> None:
+def repair_unlisted(series: QuoteSeries) -> None:
     for move in series.moves_over(math.log(1.5)):
         whole = whole_ratio(series.residual(move)) if move else None
         if whole and whole > EVERY_MOVE_IS_WHOLE and whole not in CUSTOMARY_RATIOS and series.residual(move) < 0:
@@ -34,7 +34,7 @@ def mend_unlisted(series: QuoteSeries) -> None:
             ratio, seen = whole if series.residual(move) < 0 else 1 / whole, series.returns[move]
             series.adjust(move, ratio)
             message = (
-                f"applied a {spelt(ratio)} split that no list names: a move of {percent(seen)} is now "
+                f"applied a {format_ratio(ratio)} split that no list names: a move of {percent(seen)} is now "
                 f"{percent(series.returns[move])}, with the market at {percent(series.market[move])}, a daily standard "
                 f"deviation of {series.before(move).std():.1%} before and moves of "
                 f"{np.abs(series.after(move)).mean():.1%} after. "
@@ -48,7 +48,7 @@ def point_out_splits(series: QuoteSeries) -> None:
     for move in series.moves_over(_LEAST_MOVE):
         if move and series.day(move) not in explained and (ratio := _likely_ratio(series, move)):
             message = (
-                f"a move of {percent(series.returns[move])} may be a {spelt(ratio)} split, and was left alone. "
+                f"a move of {percent(series.returns[move])} may be a {format_ratio(ratio)} split, and was left alone. "
                 f"{series.how_to_keep(move)} {series.how_to_list(move, ratio)}"
             )
             series.report("warning", "possible-split", move, message)
@@ -63,7 +63,7 @@ def _likely_ratio(series: QuoteSeries, move: int) -> float | None:
     if _calm_around(series, move):
         ratios += [4 / 3, 2.5]  # such falls are too common to name otherwise
     ratio = min(ratios, key=lambda ratio: abs(math.log(ratio) - size))
-    # A wider net than for mending: an unmended split is most often one on a day when the stock also moved.
+    # A wider net than for repairing: an unrepaired split is most often one on a day when the stock also moved.
     allowed = RATIO_TOLERANCE * (3 if unusual and ratio >= 2 else 2 if unusual and ratio == 1.5 else 1)
     if abs(math.log(ratio) - size) > allowed or (series.residual(move) > 0 and ratio % 1):
         return None

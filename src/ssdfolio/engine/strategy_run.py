@@ -29,7 +29,7 @@ class Previous:
 
 
 @dataclass(frozen=True)
-class Sleeve:
+class StrategyRun:
     """A strategy run on one window, as one portfolio through time."""
 
     named: NamedStrategy
@@ -39,7 +39,7 @@ class Sleeve:
     periods_per_year: float
     horizon: float  # rows from one rebalance to the next
     execution_lag: int
-    # By date, in place of what the sleeve's own past would give: an account's real weights, and an issued decision.
+    # By date, in place of what its own past would give: an account's real weights, and an issued decision.
     accounts: Mapping[pd.Timestamp, Weights] = field(default_factory=dict)
     carried_from: Mapping[pd.Timestamp, Previous] = field(default_factory=dict)
 
