@@ -63,8 +63,6 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     environment.turn_telemetry_off()
-    environment.collect_garbage_rarely()
-    environment.switch_threads_rarely()
     for name, value in environment.ONE_BLAS_THREAD.items():  # the tasks' threads fill the cores
         os.environ.setdefault(name, value)
     warnings.showwarning = _show_warning

@@ -47,6 +47,9 @@ class Study(Source, Method):
     risk_free_unit: Literal["fraction", "percent"] | None = Field(
         None, description="The unit of `risk_free`. In a file, it is detected where the rates settle it."
     )
+    factors: Path | None = Field(
+        None, description="A file of factor returns, such as Kenneth French's, for the table `factors`."
+    )
     minutes_before_open: int = Field(
         60, ge=1, le=360, description="How long before the exchange opens the scheduled run fires."
     )

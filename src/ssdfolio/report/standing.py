@@ -41,6 +41,11 @@ class Standing:
         )
 
     @property
+    def traded(self) -> tuple[int, str]:
+        """The window and the label of the portfolio that was traded last."""
+        return self.issue.id.window, self.issue.id.strategy
+
+    @property
     def heading(self) -> str:
         revision = self.revision
         when = f"on {revision.issued_at:%Y-%m-%d} at {revision.issued_at:%H:%M} UTC"
