@@ -55,6 +55,12 @@ class ReadOptions(Settings):
     def holds_returns(self) -> bool:
         return self.input in ("log-returns", "simple-returns")
 
+    def for_side_files(self) -> "ReadOptions":
+        """Return the options that hold for every file of a study. The others describe its prices."""
+        return ReadOptions(
+            date_order=self.date_order, decimal=self.decimal, encoding=self.encoding, timezone=self.timezone
+        )
+
     @field_validator("columns", mode="before")
     @classmethod
     def _columns_from_pairs(cls, given: Any) -> Any:
@@ -108,6 +114,9 @@ def _pairs(given: Any) -> list[tuple[str, Any]]:
     if not all(name.strip() and value.strip() for name, _, value in entries):
         raise ValueError("write each entry as NAME=VALUE, such as close=PX_LAST or SERIES=EQ")
     return [(name.strip(), value.strip()) for name, _, value in entries]
+
+
+DETECT = ReadOptions()
 
 
 def option(key: str) -> str:

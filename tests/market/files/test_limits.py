@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ssdfolio import InputError, read_prices
-from ssdfolio.market.files import limits
+from ssdfolio.reader import limits
 
 FRAME = pd.DataFrame(1.5, pd.bdate_range("2024-01-01", periods=20, name="date"), list("ABCDE"))
 

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ssdfolio.market.files import words
-from ssdfolio.market.files.numbers import filled, holds_text
-from ssdfolio.market.files.sheet import Row, Sheet
 from ssdfolio.market.files.vendors import Vendor
-from ssdfolio.market.files.words import Field
+from ssdfolio.reader import words
+from ssdfolio.reader.numbers import filled, holds_text
+from ssdfolio.reader.sheet import Row, Sheet
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 

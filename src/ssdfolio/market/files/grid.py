@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Mask, Matrix, Vector
-from ssdfolio.market.files import limits
-from ssdfolio.market.files.days import Days
-from ssdfolio.market.files.numbers import holds_text
-from ssdfolio.market.files.sheet import Integers, Sheet, first
-from ssdfolio.market.files.words import Field
+from ssdfolio.reader import limits
+from ssdfolio.reader.days import Days
+from ssdfolio.reader.numbers import holds_text
+from ssdfolio.reader.sheet import Integers, Sheet, first
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import ReadOptions, option

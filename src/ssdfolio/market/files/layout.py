@@ -7,13 +7,13 @@ from typing import Literal
 
 import pyarrow.compute as pc
 
-from ssdfolio.market.files import words
 from ssdfolio.market.files.columns import VALUES, ColumnFinder, Fields, Names
-from ssdfolio.market.files.dates import is_date
-from ssdfolio.market.files.numbers import filled, holds_text, is_currency, is_number
-from ssdfolio.market.files.sheet import Row, Sheet
 from ssdfolio.market.files.vendors import Vendor
-from ssdfolio.market.files.words import Field, field_of
+from ssdfolio.reader import words
+from ssdfolio.reader.dates import is_date
+from ssdfolio.reader.numbers import filled, holds_text, is_currency, is_number
+from ssdfolio.reader.sheet import Row, Sheet
+from ssdfolio.reader.words import Field, field_of
 from ssdfolio.schemas.errors import InputError, listed, shortened
 from ssdfolio.schemas.reading import ReadOptions, option
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files import words
 from ssdfolio.market.files.columns import Fields
-from ssdfolio.market.files.days import Days
-from ssdfolio.market.files.sheet import Integers, Sheet, distinct
-from ssdfolio.market.files.words import Field
+from ssdfolio.reader import words
+from ssdfolio.reader.days import Days
+from ssdfolio.reader.sheet import Integers, Sheet, distinct
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import listed
 from ssdfolio.schemas.findings import Finding
 

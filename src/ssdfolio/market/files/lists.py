@@ -11,21 +11,22 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Vector
-from ssdfolio.market.files import words
-from ssdfolio.market.files.dates import read_dates
-from ssdfolio.market.files.formats import NoTableError, open_table
-from ssdfolio.market.files.header import dated_table
-from ssdfolio.market.files.numbers import decimal_mark, filled, holds_text, read_numbers
 from ssdfolio.market.files.panel import read_panel
-from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Sheet, matches
 from ssdfolio.market.files.snapshots import current_positions, periods_of_snapshots
-from ssdfolio.market.files.statements import named_table
-from ssdfolio.market.files.tables import rows_with
+from ssdfolio.market.files.statements import STATEMENTS, TRADES
 from ssdfolio.market.files.vendors import Vendor, recognise
-from ssdfolio.market.files.warning import warn_of
-from ssdfolio.market.files.words import Field
 from ssdfolio.market.frequency import MONTHLY, frequency_of
+from ssdfolio.reader import words
+from ssdfolio.reader.dates import read_dates
+from ssdfolio.reader.formats import NoTableError, open_table
+from ssdfolio.reader.header import dated_table
+from ssdfolio.reader.named import named_table, refuse_unnamed_dates
+from ssdfolio.reader.numbers import decimal_mark, filled, holds_text, read_numbers
+from ssdfolio.reader.ratios import read_ratios
+from ssdfolio.reader.sheet import Sheet, matches
+from ssdfolio.reader.tables import rows_with
+from ssdfolio.reader.warning import warn_of
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions
 
@@ -89,6 +90,8 @@ def read_membership(path: Path, options: ReadOptions = _DETECT) -> pd.DataFrame:
         (days,) = read_dates(table, [1], options, months="last")
         tickers, start, end = periods_of_snapshots(table, days)
         return _frame(tickers, start=start.astype("datetime64[us]"), end=end.astype("datetime64[us]"))
+    if not table.names[2]:
+        refuse_unnamed_dates(table, "end", 3)
     ends = pc.replace_substring_regex(table.text(2), _STILL_A_MEMBER, "")
     table = table.with_column(2, ends)
     start, end = read_dates(table, [1, 2], options).astype("datetime64[us]")
@@ -176,7 +179,12 @@ def _open(
     chosen = [words.word(options.columns["ticker"])] if "ticker" in options.columns else []
     columns = {"ticker": words.TICKER, **wanted}
     columns["ticker"] = (*chosen, *columns["ticker"])
-    return open_table(Path(path), options, lambda sheet: named_table(sheet, columns, optional), own_sheet=False)
+    return open_table(
+        Path(path),
+        options,
+        lambda sheet: named_table(sheet, columns, [optional or ""], statements=STATEMENTS, avoided=TRADES),
+        own_sheet=False,
+    )
 
 
 def _tickers(table: Sheet) -> list[str]:

@@ -9,17 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files import words
 from ssdfolio.market.files.columns import ADJUSTMENTS, VALUES
-from ssdfolio.market.files.dates import read_dates
 from ssdfolio.market.files.grid import RETURNS, Column, Grid
 from ssdfolio.market.files.layout import Layout, find_layout
 from ssdfolio.market.files.listings import Listing, stocks_of_rows
-from ssdfolio.market.files.numbers import Numbers, currency_code, decimal_mark, filled, is_typed, read_numbers
-from ssdfolio.market.files.ratios import read_ratios
-from ssdfolio.market.files.sheet import Cells, Integers, Sheet, trimmed
 from ssdfolio.market.files.spacing import checked_frequency
-from ssdfolio.market.files.tables import rows_with
 from ssdfolio.market.files.values import (
     are_swapped,
     declared_divisor,
@@ -28,8 +22,14 @@ from ssdfolio.market.files.values import (
     return_divisor,
 )
 from ssdfolio.market.files.vendors import Vendor
-from ssdfolio.market.files.words import Field
 from ssdfolio.market.frequency import Frequency
+from ssdfolio.reader import words
+from ssdfolio.reader.dates import read_dates
+from ssdfolio.reader.numbers import Numbers, currency_code, decimal_mark, filled, is_typed, read_numbers
+from ssdfolio.reader.ratios import read_ratios
+from ssdfolio.reader.sheet import Cells, Integers, Sheet, trimmed
+from ssdfolio.reader.tables import rows_with
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
 

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssdfolio.market.files import limits, total_return
-from ssdfolio.market.files.formats import is_table_name
+from ssdfolio.market.files import total_return
 from ssdfolio.market.files.listings import tickers_of
 from ssdfolio.market.files.panel import Panel, read_panel
 from ssdfolio.market.files.selection import select
 from ssdfolio.market.files.spacing import common_dates, frequency_changes
-from ssdfolio.market.files.tables import side_by_side
-from ssdfolio.market.files.warning import DataWarning, warn_of
-from ssdfolio.market.files.words import Field
 from ssdfolio.market.quotes import Quotes
+from ssdfolio.reader import limits
+from ssdfolio.reader.formats import is_table_name
+from ssdfolio.reader.tables import side_by_side
+from ssdfolio.reader.warning import DataWarning, warn_of
+from ssdfolio.reader.words import Field
 from ssdfolio.schemas.errors import InputError, OperationalError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import InputKind, ReadOptions

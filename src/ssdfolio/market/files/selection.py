@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ssdfolio.market.files import words
 from ssdfolio.market.files.columns import matching
-from ssdfolio.market.files.formats import open_table
-from ssdfolio.market.files.header import dated_table
-from ssdfolio.market.files.sheet import Sheet
-from ssdfolio.market.files.tables import preferring, rows_with, table_number
 from ssdfolio.market.files.vendors import PLAIN, Vendor, recognise
+from ssdfolio.reader import words
+from ssdfolio.reader.formats import open_table
+from ssdfolio.reader.header import dated_table
+from ssdfolio.reader.sheet import Sheet
+from ssdfolio.reader.tables import preferring, rows_with, table_number
 from ssdfolio.schemas.errors import InputError, listed, shortened
 from ssdfolio.schemas.reading import ReadOptions, option
 

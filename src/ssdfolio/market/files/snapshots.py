@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ssdfolio.market.files import words
-from ssdfolio.market.files.dates import NO_DAY, is_date, read_dates
-from ssdfolio.market.files.days import Days
-from ssdfolio.market.files.numbers import filled
-from ssdfolio.market.files.sheet import Sheet, distinct, matches
 from ssdfolio.market.files.statements import TRADES
-from ssdfolio.market.files.tables import rows_with
+from ssdfolio.reader import words
+from ssdfolio.reader.dates import NO_DAY, is_date, read_dates
+from ssdfolio.reader.days import Days
+from ssdfolio.reader.numbers import filled
+from ssdfolio.reader.sheet import Sheet, distinct, matches
+from ssdfolio.reader.tables import rows_with
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ssdfolio.market.files.days import Days
-from ssdfolio.market.files.sheet import Integers
 from ssdfolio.market.frequency import DAILY, MONTHLY, WEEKLY, Frequency, frequency_of
+from ssdfolio.reader.days import Days
+from ssdfolio.reader.sheet import Integers
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 
@@ -28,13 +28,6 @@ def checked_frequency(source: str, days: Days) -> Frequency:
             f"{source}: the dates are {period or f'{usual:.0f} days apart'}. Export daily, weekly or monthly data."
         )
     return frequency
-
-
-def is_evenly_spaced(days: Days) -> bool:
-    """Whether these are most days, or all months, of their span. Twelve or fewer could be either, read two ways."""
-    known = np.unique(days[~np.isnat(days)])
-    steps = _steps(known)
-    return len(known) > 12 and bool(steps.sum() < 2 * len(known) or _fits(steps, MONTHLY).all())
 
 
 def common_dates(source: str, values: pd.DataFrame) -> pd.DatetimeIndex:

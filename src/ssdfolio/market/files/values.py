@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ssdfolio.arrays import Vector
-from ssdfolio.market.files import words
-from ssdfolio.market.files.numbers import Numbers, decimal_mark, read_numbers
-from ssdfolio.market.files.sheet import Sheet
 from ssdfolio.market.files.vendors import Vendor
 from ssdfolio.market.frequency import DAILY, Frequency
+from ssdfolio.reader import words
+from ssdfolio.reader.numbers import Numbers, decimal_mark, read_numbers
+from ssdfolio.reader.sheet import Sheet
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 

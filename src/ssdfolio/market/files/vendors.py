@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from ssdfolio.market.files import words
-from ssdfolio.market.files.sheet import HEAD_ROWS, Sheet
-from ssdfolio.market.files.words import Field
+from ssdfolio.reader import words
+from ssdfolio.reader.sheet import HEAD_ROWS, Sheet
+from ssdfolio.reader.words import Field
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files import limits
+from ssdfolio.reader import limits
 from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.findings import Finding, Severity
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Vector
-from ssdfolio.market.files.numbers import is_typed, read_numbers
-from ssdfolio.market.files.sheet import Sheet, matches
+from ssdfolio.reader.numbers import is_typed, read_numbers
+from ssdfolio.reader.sheet import Sheet, matches
 
 _PAIR = r"(?i)^(\d+(?:[.,]\d{1,2}|\.\d+)?)[- ]*(?::|/|for|für|pour)[- ]*(\d+(?:[.,]\d{1,2}|\.\d+)?)$"
 _WHAT = "a split ratio. Write new shares for old, like 2, 2:1 or 1:10, and in a spreadsheet as text."

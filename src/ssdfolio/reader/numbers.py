@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Mask, Vector
-from ssdfolio.market.files import words
-from ssdfolio.market.files.sheet import Cells, Sheet, first, mask, matches, trimmed
+from ssdfolio.reader import words
+from ssdfolio.reader.sheet import Cells, Sheet, first, mask, matches, trimmed
 from ssdfolio.schemas.reading import ReadOptions, option
 
 GUARDED = (r"""^="(.*)"$|^'(.+)""", r"\1\2")  # how a cell is kept from a spreadsheet's conversions, and the undoing

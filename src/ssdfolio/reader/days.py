@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ssdfolio.arrays import Mask, Vector
-from ssdfolio.market.files.sheet import Integers
+from ssdfolio.reader.sheet import Integers
 from ssdfolio.schemas.reading import option
 
 Days = NDArray[np.datetime64]
@@ -20,6 +20,13 @@ _EARLIEST_MIDNIGHT = 11 * 60  # in minutes of the UTC day before: Auckland's, in
 def weekdays(days: Days) -> Integers:
     """0 for Monday. Day 0, in 1970, was a Thursday."""
     return np.where(np.isnat(days), -1, (days.astype(np.int64) + 3) % 7)
+
+
+def is_evenly_spaced(days: Days) -> bool:
+    """Whether these are most days, or all months, of their span. Twelve or fewer could be either, read two ways."""
+    known = np.unique(days[~np.isnat(days)])
+    steps = np.diff(known).astype(np.int64)
+    return len(known) > 12 and bool(steps.sum() < 2 * len(known) or ((steps >= 25) & (steps <= 35)).all())
 
 
 def in_zone(days: Days, clock: Integers, offsets: Vector, timezone: str) -> Days:

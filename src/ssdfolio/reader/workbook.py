@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ssdfolio.market.files.sheet import Row, Sheet, gather
+from ssdfolio.reader.sheet import Row, Sheet, gather
 from ssdfolio.schemas.errors import InputError
 
 # What openpyxl lets through from a broken archive or broken XML; the XML parsers raise kinds of SyntaxError.

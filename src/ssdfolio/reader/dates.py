@@ -11,10 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files import numbers, words
-from ssdfolio.market.files.days import SATURDAY, Days, Refuse, evenings_before, in_zone, weekdays
-from ssdfolio.market.files.sheet import Cells, Integers, Sheet, distinct, first, mask, matches
-from ssdfolio.market.files.spacing import is_evenly_spaced
+from ssdfolio.reader import numbers, words
+from ssdfolio.reader.days import SATURDAY, Days, Refuse, evenings_before, in_zone, is_evenly_spaced, weekdays
+from ssdfolio.reader.sheet import Cells, Integers, Sheet, distinct, first, mask, matches
 from ssdfolio.schemas.reading import ReadOptions, option
 
 NO_DAY = np.datetime64("NaT", "D")

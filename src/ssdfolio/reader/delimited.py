@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ssdfolio.market.files import limits
-from ssdfolio.market.files.decoding import to_utf8
-from ssdfolio.market.files.sheet import Integers, Row, Sheet, first, gather, matches
+from ssdfolio.reader import limits
+from ssdfolio.reader.decoding import to_utf8
+from ssdfolio.reader.sheet import Integers, Row, Sheet, first, gather, matches
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import option
 

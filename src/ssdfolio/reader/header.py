@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssdfolio.market.files import words
-from ssdfolio.market.files.dates import is_date, may_be_date
-from ssdfolio.market.files.formats import NoTableError
-from ssdfolio.market.files.numbers import is_currency, is_number
-from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, first, mask
-from ssdfolio.market.files.tables import table_number, titled_tables, transposed
+from ssdfolio.reader import words
+from ssdfolio.reader.dates import is_date, may_be_date
+from ssdfolio.reader.formats import NoTableError
+from ssdfolio.reader.numbers import is_currency, is_number
+from ssdfolio.reader.sheet import HEAD_ROWS, Row, Sheet, first, mask
+from ssdfolio.reader.tables import table_number, titled_tables, transposed
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 

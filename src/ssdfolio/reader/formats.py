@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from ssdfolio.market.files import limits, words
-from ssdfolio.market.files.decoding import NOT_TEXT, gunzip, unzip
-from ssdfolio.market.files.delimited import read_delimited
-from ssdfolio.market.files.parquet import read_parquet
-from ssdfolio.market.files.sheet import Sheet
-from ssdfolio.market.files.workbook import read_workbook
+from ssdfolio.reader import limits, words
+from ssdfolio.reader.decoding import NOT_TEXT, gunzip, unzip
+from ssdfolio.reader.delimited import read_delimited
+from ssdfolio.reader.parquet import read_parquet
+from ssdfolio.reader.sheet import Sheet
+from ssdfolio.reader.workbook import read_workbook
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import ReadOptions, option
 

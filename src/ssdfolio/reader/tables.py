@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files import limits, words
-from ssdfolio.market.files.dates import is_date, may_be_date
-from ssdfolio.market.files.numbers import is_number
-from ssdfolio.market.files.sheet import HEAD_ROWS, Row, Sheet, distinct, gather, mask
+from ssdfolio.reader import limits, words
+from ssdfolio.reader.dates import is_date, may_be_date
+from ssdfolio.reader.numbers import is_number
+from ssdfolio.reader.sheet import HEAD_ROWS, Row, Sheet, distinct, gather, mask
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Severity
 

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 
-from ssdfolio.market.files import limits, words
+from ssdfolio.reader import limits, words
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import option
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ssdfolio.market.files import limits
-from ssdfolio.market.files.sheet import Cells, Sheet
+from ssdfolio.reader import limits
+from ssdfolio.reader.sheet import Cells, Sheet
 from ssdfolio.schemas.errors import InputError
 
 
