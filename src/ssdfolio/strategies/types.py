@@ -9,17 +9,31 @@ import pandas as pd
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.market.frequency import DAILY
+from ssdfolio.schemas.errors import InputError
 
+Groupings = Mapping[str, Mapping[str, str]]  # by column of `securities`, and then by ticker
 State = dict[str, Any]  # a strategy's own notes from one rebalance to the next: whatever JSON can hold
 Status = Literal["optimal", "fallback", "failed"]
 Weights = Mapping[str, float]
 
 MONTH_OF_DAYS = DAILY.periods_per_year / 12
+BETA = "beta"  # the one exposure that needs no feature
+
+
+def halving_probabilities(rows: int, half_life: float) -> Vector:
+    """Probabilities that sum to 1 and halve every `half_life` rows back from the last.
+
+    Example:
+        >>> (7 * halving_probabilities(3, half_life=1)).round(6).tolist()
+        [1.0, 2.0, 4.0]
+    """
+    likelihood = 0.5 ** (np.arange(rows)[::-1] / half_life)
+    return np.asarray(likelihood / likelihood.sum())
 
 
 @dataclass(frozen=True)
 class Window:
-    """The returns before a rebalance, of the stocks that are eligible at it. Each row is an equally likely scenario.
+    """What is known at the close before a rebalance, of the stocks that are eligible at it. Each row is a scenario.
 
     Attributes:
         tickers: The eligible stocks.
@@ -28,10 +42,18 @@ class Window:
         benchmark: (rows,) the index's returns, of the same kind.
         dates: (rows,) the date of each row.
         groups: Each ticker's group, where the study gives them.
-        forecast: (stocks, stocks) the DCC covariance for the next row, for a class that sets `needs_dcc`.
+        forecast: (stocks, stocks) the DCC covariance, for a class that sets `needs_dcc`.
         periods_per_year: Rows in a year.
         horizon: Rows from one rebalance to the next.
         second_try: Set after a solver has failed, to ask for a slower and plainer route.
+        probabilities: (rows,) each row's probability under `half_life`. None if the rows are equally likely.
+        expected_returns: (stocks,) the yearly returns that the setting of that name gives. None without it.
+        features: The latest known value of each feature, as tickers by names, with NaN where a stock has none.
+            None if the strategy reads no feature.
+        benchmark_weights: The index's weights by ticker, summing to 1 over its members, eligible or not.
+        benchmark_features: `features` for those members. None if `features` has them all.
+        groupings: The further columns of `securities`, such as {"country": {"SAP.DE": "DE"}}.
+        cost_bps: The cost of trading each stock that has one of its own, in place of the study's.
     """
 
     tickers: tuple[str, ...]
@@ -43,16 +65,67 @@ class Window:
     periods_per_year: float = DAILY.periods_per_year
     horizon: float = MONTH_OF_DAYS
     second_try: bool = False
+    probabilities: Vector | None = None
+    expected_returns: Vector | None = None
+    features: pd.DataFrame | None = None
+    benchmark_weights: pd.Series | None = None
+    benchmark_features: pd.DataFrame | None = None
+    groupings: Groupings = field(default_factory=dict)
+    cost_bps: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def without_rows(cls, tickers: tuple[str, ...], groups: Mapping[str, str]) -> Self:
-        """Enough to ask a strategy for its mandate."""
-        return cls(tickers, np.empty((0, len(tickers))), np.empty(0), groups=groups)
+    def without_rows(
+        cls, tickers: tuple[str, ...], groups: Mapping[str, str], groupings: Groupings | None = None
+    ) -> Self:
+        """Enough to ask a strategy for the rules of its mandate that need no returns and no features."""
+        return cls(tickers, np.empty((0, len(tickers))), np.empty(0), groups=groups, groupings=groupings or {})
 
     @property
     def returns(self) -> pd.DataFrame:
         """A copy of `scenarios`, by date and ticker."""
         return pd.DataFrame(self.scenarios, self.dates, list(self.tickers), copy=True)
+
+    def in_group(self, name: str) -> frozenset[str]:
+        """The tickers, eligible or not, in a group such as "Banks" or "country:DE"."""
+        return tickers_in_group(name, self.groups, self.groupings)
+
+    def exposure(self, name: str) -> Vector:
+        """(stocks,) the feature `name`, in which a stock with no value takes the median of the eligible stocks.
+
+        Unless a feature has that name, "beta" is Cov(stock, index) / Var(index) under the rows' probabilities.
+        """
+        if self.features is None or name not in self.features:
+            if name != BETA:
+                raise InputError(f'There is no feature "{name}". Add it to features, or correct the name.')
+            return self._betas()
+        values = self.features[name].reindex(self.tickers)
+        return np.asarray(values.fillna(values.median()), dtype=float)
+
+    def benchmark_exposure(self, name: str) -> float:
+        """Σ index weight × the feature `name`, over the index's members. The index's own beta is 1."""
+        if self.features is None or name not in self.features:
+            return 1.0
+        if self.benchmark_weights is None:
+            raise InputError(f"An active bound on {name} needs benchmark_weights. Name the feature that holds them.")
+        of_members = self.features if self.benchmark_features is None else self.benchmark_features
+        median = self.features[name].reindex(self.tickers).median()
+        return float(of_members[name].reindex(self.benchmark_weights.index).fillna(median) @ self.benchmark_weights)
+
+    def _betas(self) -> Vector:
+        rows = len(self.benchmark)
+        probabilities = np.full(rows, 1 / rows) if self.probabilities is None else self.probabilities
+        deviations = self.benchmark - probabilities @ self.benchmark
+        if not (variance := probabilities @ deviations**2):
+            raise InputError("The index does not move in the window, so no stock has a beta. Check its prices.")
+        return np.asarray((probabilities * deviations) @ self.scenarios / variance)
+
+
+def tickers_in_group(name: str, groups: Mapping[str, str], groupings: Groupings) -> frozenset[str]:
+    """Those in the group `name` of `groups`; or, for "column:value", those with that value in a grouping."""
+    column, _, value = name.partition(":")
+    if value and column in groupings:
+        groups, name = groupings[column], value
+    return frozenset(ticker for ticker, group in groups.items() if group == name)
 
 
 @dataclass(frozen=True)
