@@ -12,6 +12,7 @@ import pandas as pd
 from ssdfolio.arrays import Mask
 from ssdfolio.engine.decisions import DecisionId
 from ssdfolio.engine.history import History
+from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance, rebalances
 from ssdfolio.engine.schedule import horizon, schedule
 from ssdfolio.engine.strategy_run import StrategyRun
@@ -47,7 +48,7 @@ class Backtest:
 
         @cache
         def universe(exclude: tuple[str, ...]) -> Universe:
-            return Universe(history.returns, history.membership, exclude, history.findings)
+            return history.universe(exclude)
 
         @cache
         def dated(window: int, exclude: tuple[str, ...]) -> tuple[list[Rebalance], int]:
@@ -60,13 +61,17 @@ class Backtest:
         for window in dict.fromkeys(window for named in strategies for window in named.spec.windows):
             for named in (named for named in strategies if window in named.spec.windows):
                 made, stop = dated(window, named.strategy.exclude)
-                accounts = {made[0].date: holdings} if holdings else {}
-                strategy_runs.append(StrategyRun(named, window, made, stop, *timing, accounts))
+                strategy_runs.append(StrategyRun(named, window, made, stop, *timing))
         _check_strategy_runs(history, strategy_runs)
         untradable = universe(strategies[0].strategy.exclude).untradable
         return cls(
             history, method, strategy_runs, untradable if history.screened else np.zeros_like(untradable), holdings
         )
+
+    @property
+    def start(self) -> Previous:
+        """The past of each strategy's first rebalance."""
+        return Previous(weights=self.holdings or None)
 
     @property
     def by_window(self) -> Mapping[int, Sequence[StrategyRun]]:

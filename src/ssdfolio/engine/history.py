@@ -1,14 +1,15 @@
 """Everything that a backtest knows about the market, checked and aligned."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.market.frequency import Frequency, frequency_of
+from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 
@@ -36,7 +37,7 @@ class History:
 
     def __getstate__(self) -> dict[str, object]:
         """Without the cached arrays, which another process makes sooner than it could be sent them."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -69,6 +70,15 @@ class History:
     @cached_property
     def columns(self) -> Mapping[str, int]:
         return {ticker: column for column, ticker in enumerate(self.returns.columns)}
+
+    def universe(self, exclude: Collection[str] = ()) -> Universe:
+        """The rules that say which stocks may be bought, given those that a mandate bars."""
+        return Universe(self.returns, self.membership, exclude, self.findings)
+
+    @cached_property
+    def untradable(self) -> Mask:
+        """(rows, stocks): where a stock could not be traded, as is known in hindsight."""
+        return self.universe().untradable if self.screened else np.zeros(self.returns.shape, dtype=bool)
 
     def yearly_risk_free(self, rows: slice) -> Vector:
         """The latest yearly rate in each of `rows`."""

@@ -6,14 +6,15 @@ Resuming, backfilling and the monthly run differ only in what they let `make_pla
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.engine.estimates import Forecast
 from ssdfolio.engine.history import History
+from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance
-from ssdfolio.engine.strategy_run import Previous, StrategyRun
+from ssdfolio.engine.strategy_run import StrategyRun
 
 JOB_SIZE = 24  # rebalances, at least: a Prefect task costs about 20 ms with the server's share
 ENOUGH_JOBS = 100  # to keep a cluster busy; a larger study gets longer jobs, not more
@@ -27,7 +28,7 @@ class Job:
     """A strategy run cut down to some of its rebalances."""
 
     strategy_run: StrategyRun
-    previous: Previous | None = None  # the decision before the first
+    previous: Previous = field(default_factory=Previous)  # the past of the first rebalance
 
     @property
     def to_forecast(self) -> Sequence[Rebalance]:
@@ -48,7 +49,9 @@ class Job:
         decisions, previous = {}, self.previous
         for rebalance, forecast in itertools.zip_longest(self.strategy_run.rebalances, forecasts):
             decision = self.strategy_run.decide(history, rebalance, previous, forecast)
-            decisions[self.strategy_run.id_of(rebalance)], previous = decision, Previous(decision, rebalance.row)
+            decisions[self.strategy_run.id_of(rebalance)] = decision
+            if self.strategy_run.strategy.path_dependent:
+                previous = previous.then(decision, rebalance.row)
         return decisions
 
 
@@ -87,7 +90,7 @@ def make_plan(backtest: Backtest, reuse: Reuse | None = None, kept: Decisions | 
     reused, jobs = dict(kept or {}), list[Job]()
     for strategy_run in backtest.strategy_runs:
         divide = _in_order if strategy_run.strategy.path_dependent else _in_parallel
-        jobs += divide(backtest.history, strategy_run, reuse, reused)
+        jobs += divide(backtest, strategy_run, reuse, reused)
     size = max(JOB_SIZE, math.ceil(sum(len(job.strategy_run.rebalances) for job in jobs) / ENOUGH_JOBS))
     jobs = [part for job in jobs for part in job.divided(size)]
     # One that cannot be divided goes first, or it would be left running alone at the end.
@@ -98,28 +101,28 @@ def make_plan(backtest: Backtest, reuse: Reuse | None = None, kept: Decisions | 
 
 
 def _in_parallel(
-    history: History, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
+    backtest: Backtest, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
 ) -> Iterable[Job]:
     if reuse:
         wanted = {
             id: rebalance for rebalance in strategy_run.rebalances if (id := strategy_run.id_of(rebalance)) not in found
         }
-        found |= reuse({id: strategy_run.key(history, rebalance, None) for id, rebalance in wanted.items()})
+        found |= reuse({id: strategy_run.key(backtest.history, rebalance, None) for id, rebalance in wanted.items()})
     missing = [rebalance for rebalance in strategy_run.rebalances if strategy_run.id_of(rebalance) not in found]
     return [Job(replace(strategy_run, rebalances=missing))]
 
 
 def _in_order(
-    history: History, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
+    backtest: Backtest, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
 ) -> Iterable[Job]:
     """A key needs the decision before, so after one is missing nothing is looked up until the next kept one."""
-    jobs, missing, previous = [], list[Rebalance](), None
+    jobs, missing, previous = [], list[Rebalance](), backtest.start
     for rebalance in strategy_run.rebalances:
         if (id := strategy_run.id_of(rebalance)) not in found and reuse and not missing:
-            found |= reuse({id: strategy_run.key(history, rebalance, previous)})
+            found |= reuse({id: strategy_run.key(backtest.history, rebalance, previous)})
         if id in found:
             jobs.append(Job(replace(strategy_run, rebalances=missing), previous))
-            previous, missing = Previous(found[id], rebalance.row), []
+            previous, missing = previous.then(found[id], rebalance.row), []
         else:
             missing.append(rebalance)
     jobs.append(Job(replace(strategy_run, rebalances=missing), previous))
@@ -130,10 +133,10 @@ def marked_stale(backtest: Backtest, decisions: Decisions, kept: Collection[Deci
     """`decisions`, with a mark on each kept one that today's data and settings would not give the same key."""
     marked = dict(decisions)
     for strategy_run in backtest.strategy_runs if kept else ():
-        previous = None
+        previous = backtest.start
         for rebalance in strategy_run.rebalances:
             decision = decisions[id := strategy_run.id_of(rebalance)]
             if id in kept and decision.key != strategy_run.key(backtest.history, rebalance, previous):
                 marked[id] = replace(decision, stale=True)
-            previous = Previous(decision, rebalance.row)
+            previous = previous.then(decision, rebalance.row)
     return marked

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ssdfolio.arrays import Vector
 from ssdfolio.engine.decisions import Decision, DecisionId
-from ssdfolio.engine.estimates import Forecast, estimate_key
+from ssdfolio.engine.estimates import Forecast, estimate_key, forecast
 from ssdfolio.engine.history import History
 from ssdfolio.engine.keys import key_of
+from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance
 from ssdfolio.market.frequency import DAILY
 from ssdfolio.optimize.dominance import TOLERANCE, certify, tail_shortfall
@@ -18,14 +19,6 @@ from ssdfolio.schemas.errors import InputError
 from ssdfolio.strategies.base import BaseStrategy
 from ssdfolio.strategies.catalogue import NamedStrategy
 from ssdfolio.strategies.types import MONTH_OF_DAYS, Allocation, Holdings, State, Weights, Window
-
-
-@dataclass(frozen=True)
-class Previous:
-    """The decision that a rebalance carries on from."""
-
-    decision: Decision
-    row: int  # of its rebalance
 
 
 @dataclass(frozen=True)
@@ -89,6 +82,10 @@ class StrategyRun:
             self.horizon,
         )
 
+    def forecast(self, history: History, rebalance: Rebalance) -> Forecast | None:
+        """The forecast of this strategy's risk model, fitted now. None if it needs none."""
+        return forecast(history, rebalance) if self.strategy.needs_dcc else None
+
     def decide(
         self, history: History, rebalance: Rebalance, previous: Previous | None, forecast: Forecast | None
     ) -> Decision:
@@ -118,13 +115,14 @@ class StrategyRun:
         strategy, holdings = self.strategy, None
         if not strategy.path_dependent:
             return None, None
-        if previous := self.carried_from.get(rebalance.date, previous):
+        previous = self.carried_from.get(rebalance.date, previous) or Previous()
+        if previous.decision:
             holdings = rebalance.drift(history, previous.decision.held, previous.row + self.execution_lag)
-        if (account := self.accounts.get(rebalance.date)) is not None:
+        if (account := self.accounts.get(rebalance.date, previous.weights)) is not None:
             holdings = replace(holdings or Holdings({}), weights=account) if account else None
         if not strategy.uses_state:
             return holdings and Holdings(holdings.weights), None
-        return holdings, previous.decision.state if previous else None
+        return holdings, previous.decision.state if previous.decision else None
 
     def _key(self, history: History, rebalance: Rebalance, holdings: Holdings | None, state: State | None) -> str:
         name, version, settings = self.named.identity
