@@ -28,6 +28,8 @@ TableName = Literal[
     "revisions",
     "superseded",
     "evidence",
+    "drawdowns",
+    "factors",
     "estimates",
     "exclusions",
     "halts",
@@ -45,6 +47,12 @@ def results(
     strategy: Annotated[str | None, Option(metavar="S", help="Only this strategy, or the points of this grid.")] = None,
     window: Annotated[int | None, Option(metavar="ROWS", help="Only this window.")] = None,
     month: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this month.")] = None,
+    against: Annotated[
+        str | None, Option(metavar="LABEL", help="For evidence: test against this strategy, in place of the index.")
+    ] = None,
+    horizon: Annotated[
+        int | None, Option(metavar="ROWS", help="For evidence: test returns over so many rows, such as 21 days.")
+    ] = None,
 ) -> None:
     """Print or export a table of a stored study."""
     from ssdfolio.cli.outcome import print_grid
@@ -56,7 +64,9 @@ def results(
         raise InputError(f"The suffix of {output} names no format. Give --format: {', '.join(export.FORMATS)}.")
     if chosen in ("parquet", "xlsx") and not output and sys.stdout.isatty():
         raise InputError(f"{chosen} is not for a terminal. Give --output FILE, or redirect it to a file.")
-    stored = read_table(study, table, run)
+    if table != "evidence" and (against is not None or horizon is not None):
+        raise InputError(f"--against and --horizon are for the table evidence, not {table}. Name it after the study.")
+    stored = read_table(study, table, run, against=against, horizon=1 if horizon is None else horizon)
     if output:
         check_destination(output, stored.study.files)
     if stored.warning:

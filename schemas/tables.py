@@ -121,6 +121,28 @@ REVISION_COLUMNS = {
     "reason": "str",
     "accepted": "str",
 }
+DRAWDOWN_COLUMNS = {
+    **_SERIES,
+    "rank": "int64",
+    "peak": DATE,
+    "trough": DATE,
+    "recovery": DATE,
+    "return": "float64",
+    "index_return": "float64",
+    "return_to_recovery": "float64",
+}
+FACTOR_COLUMNS = {
+    **_SERIES,
+    "factor": "str",
+    "estimate": "float64",
+    "std_error": "float64",
+    "t": "float64",
+    "p": "float64",
+    "r_squared": "float64",
+    "observations": "int64",
+    "first_day": DATE,
+    "last_day": DATE,
+}
 RUN_COLUMNS = (
     *("run", "kind", "status", "current", "started", "finished", "computed", "reused", "fitted"),
     *("data_version", "product_version", "run_uid", "settings"),

@@ -7,7 +7,7 @@ from skfolio.measures import cvar
 
 from ssdfolio import InputError
 from ssdfolio.evaluate.evidence import evidence
-from ssdfolio.evaluate.resamples import Resamples, long_block, short_block
+from ssdfolio.evaluate.resamples import Resamples, long_block, overlap_block, short_block
 from ssdfolio.evaluate.significance import (
     confidence_set,
     dominance_tests,
@@ -16,6 +16,7 @@ from ssdfolio.evaluate.significance import (
     tail_interval,
 )
 from ssdfolio.market.frequency import DAILY, MONTHLY, WEEKLY
+from tests.evaluate.tables import daily_table
 
 MEAN = 0.0004
 BURN_IN = 200
@@ -57,14 +58,6 @@ def assert_about_five_percent(errors, at_least=False):
     low, high = stats.binom.interval(0.999, len(errors), 0.05)
     print(f"{np.mean(errors):.3f}", end=" ")  # for the table in docs/evidence.md
     assert (low if at_least else 0) <= sum(errors) <= high
-
-
-def daily_table(index, window=250, risk_free=0.0, every="B", **strategies):
-    dates = pd.date_range(end="2020-01-31", periods=len(index), freq=every)
-    return pd.concat(
-        pd.DataFrame({"window": window, "strategy": name, "date": dates, "return": returns, "risk_free": risk_free})
-        for name, returns in {"benchmark": index, **strategies}.items()
-    )
 
 
 SAMPLES = [
@@ -331,3 +324,82 @@ def test_no_days_give_an_empty_table_with_its_columns():
     rows = evidence(daily_table([], x=[]))
     assert rows.empty
     assert {"window", "strategy", "verdict", *TESTS} <= set(rows.columns)
+
+
+def test_a_rival_takes_the_place_of_the_index():
+    x, y, z = markets("garch", 300, 1, series=3)[0]
+    elsewhere = daily_table(y, window=100, x=x)
+
+    found = evidence(pd.concat([daily_table(y, x=x, rival=z), elsewhere]), against="rival")
+
+    expected = evidence(daily_table(z, x=x))
+    assert found.drop(columns="verdict").equals(expected.drop(columns="verdict"))
+    assert found.loc[0, "verdict"] == expected.loc[0, "verdict"].replace("the index", "rival")
+
+
+def test_a_horizon_tests_the_compounded_return_of_every_run_of_rows():
+    x, y = markets("garch", 600, 1)[0]
+    own, index = (pd.Series(1 + returns).rolling(21).apply(np.prod, raw=True).dropna() - 1 for returns in (x, y))
+
+    row = evidence(daily_table(y, x=x), horizon=21).iloc[0]
+
+    assert row.days == 580
+    assert row.tail_ratio == pytest.approx(cvar(own.to_numpy()) / cvar(index.to_numpy()))
+    assert row.sharpe_difference == pytest.approx(np.sqrt(12) * (own.mean() / own.std() - index.mean() / index.std()))
+    assert row.verdict.endswith("(on returns over 21 days).")
+
+
+def test_a_backtest_of_few_horizons_is_described_but_not_tested():
+    x, y = markets("garch", 300, 1)[0]
+    row = evidence(daily_table(y, x=x), horizon=21).iloc[0]
+    assert row.tail_ratio > 0
+    assert row[TESTS + STUDY_TESTS].isna().all()
+    assert "the tests need 483, and the backtest has 300" in row.verdict
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"against": "y"}, 'no strategy "y" to compare against. Choose from benchmark'),
+        ({"horizon": 0}, "whole number of rows"),
+        ({"horizon": 2.5}, "whole number of rows"),
+        ({"horizon": 3}, "the backtest has only 2 rows"),
+    ],
+)
+def test_an_unknown_rival_or_an_impossible_horizon_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evidence(daily_table([0.01, 0.02], x=[0.0, 0.01]), **arguments)
+
+
+def errors_by_month(kind, days, count):
+    """For each test, whether it rejected a true null hypothesis in each market's overlapping returns of 21 days."""
+    rows = days - 20
+    for number, market in enumerate(markets(kind, days, count, series=7)):
+        if number % 50 == 0:
+            blocks = (max(block(rows), overlap_block(rows, 21)) for block in (long_block, short_block))
+            tails, means = (Resamples.draw(rows, block, seed=number, draws=199) for block in blocks)
+        months = np.expm1(signal.lfilter(np.ones(21), 1, np.log1p(market))[:, 20:])
+        index, x, others = months[0], months[1], months[1:].T
+        mean = (1 + MEAN) ** 21 - 1
+        dominance, tail = dominance_tests(x, index, tails), tail_interval(0.8 * x, index, tails, overlapping=True)
+        yield (
+            dominance.dominance_p <= 0.05,
+            dominance.reverse_dominance_p <= 0.05,
+            dominance_tests(mean + 0.6 * (x - mean), index, tails).non_dominance_p <= 0.05,
+            sharpe_interval(x, index, means, 12).sharpe_p <= 0.05,
+            superior_ability(others - index[:, None], means).p <= 0.05,
+            confidence_set(others, means).min() <= 0.05,
+            tail.tail_ratio_low > 0.8 or tail.tail_ratio_high < 0.8,
+        )
+
+
+@pytest.mark.parametrize(
+    ("kind", "days", "count"),
+    [
+        ("garch", 750, 200),
+        *(pytest.param(kind, days, 1000, marks=pytest.mark.slow) for kind in KINDS[:2] for days in (500, 1250, 2500)),
+    ],
+)
+def test_on_overlapping_returns_no_test_errs_more_often_than_stated(kind, days, count):
+    for errors in zip(*errors_by_month(kind, days, count), strict=True):
+        assert_about_five_percent(errors)

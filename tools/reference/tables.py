@@ -6,11 +6,19 @@ from pathlib import Path
 from typing import get_args
 
 from ssdfolio.cli.results import TableName
-from ssdfolio.schemas.tables import COLUMNS, ORDER_COLUMNS, REVISION_COLUMNS, RUN_COLUMNS
+from ssdfolio.schemas.tables import (
+    COLUMNS,
+    DRAWDOWN_COLUMNS,
+    FACTOR_COLUMNS,
+    ORDER_COLUMNS,
+    REVISION_COLUMNS,
+    RUN_COLUMNS,
+)
 from tools.reference.markdown import table
 
 SOURCE = "schemas/tables.py and tools/reference/columns.toml"
 _COLUMNS = COLUMNS | {"orders": ORDER_COLUMNS, "revisions": REVISION_COLUMNS, "runs": RUN_COLUMNS}
+_COLUMNS |= {"drawdowns": DRAWDOWN_COLUMNS, "factors": FACTOR_COLUMNS}
 _INTRODUCTION = """\
 # Result tables
 

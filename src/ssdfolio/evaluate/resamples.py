@@ -13,6 +13,8 @@ from ssdfolio.market.frequency import DAILY, Frequency
 
 DRAWS = 1999  # a p-value near 0.05 is then good to 0.005, and 5% of DRAWS + 1 is a whole number
 BATCH_ENTRIES = 200_000  # of the covariance matrices that are worked on at once, which then stay in the cache
+FEWEST_BLOCKS = 7
+HORIZONS_IN_A_BLOCK = 6  # blocks cut through overlapping returns, and this keeps the variance that is lost near 5%
 
 
 def short_block(rows: int) -> int:
@@ -27,7 +29,12 @@ def long_block(rows: int, frequency: Frequency = DAILY) -> int:
     of persistence 0.98, short blocks reject true dominance 12% of the time at the 5% level.
     """
     days = rows * DAILY.periods_per_year / frequency.periods_per_year
-    return math.ceil(rows / max(7, round(math.sqrt(days) / 4)))
+    return math.ceil(rows / max(FEWEST_BLOCKS, round(math.sqrt(days) / 4)))
+
+
+def overlap_block(rows: int, horizon: int) -> int:
+    """The shortest block for returns of `horizon` rows each, which share rows with their neighbours."""
+    return 1 if horizon == 1 else min(HORIZONS_IN_A_BLOCK * horizon, math.ceil(rows / FEWEST_BLOCKS))
 
 
 @dataclass(frozen=True)

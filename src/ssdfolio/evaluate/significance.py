@@ -1,4 +1,7 @@
-"""Tests of strategies' returns against the index's and each other's. Each is studentised within every resample."""
+"""Tests of strategies' returns against the index's and each other's. Each is studentised within every resample.
+
+Any other series may stand in for the index.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +17,9 @@ TAIL = 0.05  # the tail loss is the mean loss in this share of the rows, as is t
 # Thresholds lie at these quantiles of both series pooled. At the last, the inequality compares the means.
 QUANTILES = np.linspace(TAIL, 1, 20)
 WIDEST_FACTOR = 10  # where one crisis holds every tail row, many resamples have none, and the interval has no bounds
+# The tail of overlapping returns is a handful of episodes. An interval at `LEVEL` missed the true ratio in 7% to 9% of
+# simulated markets of two to five years, so it is taken at half that level.
+OVERLAPPING_TAIL_LEVEL = LEVEL / 2
 CONSTANT = 1e-14  # a constant series has a standard deviation of rounding error, not 0
 
 
@@ -98,14 +104,15 @@ def tail_ratio(strategy: Vector, index: Vector) -> float:
     return float(own / of_index) if of_index > TOLERANCE else math.nan
 
 
-def tail_interval(strategy: Vector, index: Vector, resamples: Resamples) -> TailInterval:
+def tail_interval(strategy: Vector, index: Vector, resamples: Resamples, overlapping: bool = False) -> TailInterval:
     """The `tail_ratio`, with the symmetric bootstrap-t interval of its logarithm."""
     ratio = tail_ratio(strategy, index)
     losses, covariances = resamples.joint_means(_tail_losses(np.column_stack([strategy, index])))
     if losses.min() <= TOLERANCE:  # as for cash, whose worst rows are no loss
         return TailInterval(ratio)
     sign = np.array([1, -1])
-    reach, _ = _bootstrap_t(np.log(losses) @ sign, sign / losses, covariances)
+    level = OVERLAPPING_TAIL_LEVEL if overlapping else LEVEL
+    reach, _ = _bootstrap_t(np.log(losses) @ sign, sign / losses, covariances, level)
     if reach > math.log(WIDEST_FACTOR):
         return TailInterval(ratio)
     return TailInterval(ratio, ratio * math.exp(-reach), ratio * math.exp(reach))
@@ -173,11 +180,13 @@ def _stepwise_p(statistics: Vector, draws: Matrix) -> Vector:
     return np.maximum.accumulate([p_value(*step) for step in zip(statistics, draws.T, strict=True)])
 
 
-def _bootstrap_t(estimates: Vector, gradients: Matrix, covariances: Matrix) -> tuple[float, float]:
+def _bootstrap_t(
+    estimates: Vector, gradients: Matrix, covariances: Matrix, level: float = LEVEL
+) -> tuple[float, float]:
     """Half the width of the interval round a smooth function of means, and the p-value that it is 0."""
     variances = np.maximum(np.einsum("ri,rij,rj->r", gradients, covariances, gradients), 0)
     ratio, draws = map(np.abs, _studentised(estimates, variances))
-    reach = np.quantile(draws, 1 - LEVEL, method="inverted_cdf") * math.sqrt(variances[0])
+    reach = np.quantile(draws, 1 - level, method="inverted_cdf") * math.sqrt(variances[0])
     return float(reach), p_value(float(ratio), draws)
 
 

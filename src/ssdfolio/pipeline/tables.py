@@ -14,6 +14,7 @@ from ssdfolio.store.database import Store
 from ssdfolio.store.studies import stored_study, study_name
 from ssdfolio.trading.record import LiveRecord
 
+FROM_DAILY = ("evidence", "drawdowns", "factors")  # computed when they are asked for
 OF_THE_RECORD = ("issued", "superseded", "revisions", "orders")
 
 
@@ -52,8 +53,10 @@ def _chosen(rows: pd.DataFrame, chosen: pd.Series, column: str, value: object) -
     return rows[chosen.fillna(False)]
 
 
-def read_table(reference: str, table: str, number: int | None = None) -> StoredTable:
-    """From the study's current run, or from run `number`."""
+def read_table(
+    reference: str, table: str, number: int | None = None, *, against: str | None = None, horizon: int = 1
+) -> StoredTable:
+    """Read a table of the study's current run, or of run `number`. `against` and `horizon` are for `evidence`."""
     with open_store(create=False) as store:
         name = study_name(reference, store)
         if table in OF_THE_RECORD and (study := stored_study(store, name)):
@@ -62,17 +65,30 @@ def read_table(reference: str, table: str, number: int | None = None) -> StoredT
         if table == "runs":
             return StoredTable(runs.read_runs(store, name, number), run.as_study())
         rows, study, warning = (
-            runs.read_table(store, run, "daily" if table == "evidence" else table),
+            runs.read_table(store, run, "daily" if table in FROM_DAILY else table),
             run.as_study(),
             None,
         )
         if number is None and (latest := runs.runs_of(store, name)[-1]) != run:
             warning = f"This is run {run.id}. The later run {latest.id} was stopped by validation: see its findings."
-    if table == "evidence":
-        from ssdfolio.evaluate.evidence import evidence
-
-        rows = evidence(rows, study.seed, study.periods_per_year)
+    if table in FROM_DAILY:
+        rows = _from_daily(table, rows, study, against, horizon)
     return StoredTable(rows, study, warning)
+
+
+def _from_daily(table: str, daily: pd.DataFrame, study: Study, against: str | None, horizon: int) -> pd.DataFrame:
+    from ssdfolio.evaluate.drawdowns import worst_drawdowns
+    from ssdfolio.evaluate.evidence import evidence
+    from ssdfolio.evaluate.factors import factor_loadings
+    from ssdfolio.market.factors import read_factors
+
+    if table == "evidence":
+        return evidence(daily, study.seed, study.periods_per_year, against=against, horizon=horizon)
+    if table == "drawdowns":
+        return worst_drawdowns(daily)
+    if not study.factors:
+        raise InputError(f'{study.name} was run with no factors. Add factors = "FILE" to the study, and run it again.')
+    return factor_loadings(daily, read_factors(study.factors, study), study.periods_per_year)
 
 
 def _of_the_record(store: Store, name: str, table: str) -> pd.DataFrame:

@@ -20,7 +20,9 @@ from ssdfolio.schemas.reading import DETECT, ReadOptions
 _WHAT = "a number. Leave the cell empty if there is none."
 
 
-def read_wide(path: Path, options: ReadOptions = DETECT, *, months: Literal["first", "last"] = "last") -> pd.DataFrame:
+def read_wide(
+    path: Path, options: ReadOptions = DETECT, *, months: Literal["first", "last"] = "last", first_table: bool = False
+) -> pd.DataFrame:
     """Read dates by columns of numbers. The dates ascend and are unique, NaN is no value, and 5% is 0.05.
 
     Numbers may have any sign and dates any spacing. A column of words is left out, with a `DataWarning`.
@@ -29,6 +31,7 @@ def read_wide(path: Path, options: ReadOptions = DETECT, *, months: Literal["fir
         path: A CSV, TSV, xlsx or Parquet file.
         options: Its `date_order`, `decimal`, `encoding` and `timezone` settle what the file leaves open.
         months: The day that a month alone, such as 2024-01, stands for.
+        first_table: Read the first of several tables. Otherwise a file with several is refused.
 
     Example:
         >>> import tempfile
@@ -39,7 +42,7 @@ def read_wide(path: Path, options: ReadOptions = DETECT, *, months: Literal["fir
     """
     options = options.for_side_files()
     table = open_table(Path(path), options, lambda sheet: dated_table(sheet, options), own_sheet=False)
-    if len(table.titles) > 1:
+    if len(table.titles) > 1 and not first_table:
         raise InputError(f"{table.source} holds several tables. Save the right one as a file of its own.")
     columns = _numeric_columns(table)
     if not columns or not len(table):
