@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ssdfolio.schemas.account import AccountName, AccountSettings, check_accounts
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
 from ssdfolio.schemas.source import Source
@@ -58,6 +59,9 @@ class Study(Source, Method):
         description='A Prefect notification block, such as `"slack-webhook/desk"`, for issues, holds and failures.',
     )
     rebalance: Trading = Field(Trading(), description="The portfolio that is traded, its account and its orders.")
+    account: dict[AccountName, AccountSettings] = Field(
+        default_factory=dict, description="The accounts that follow the traded portfolio, a table for each."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -69,6 +73,7 @@ class Study(Source, Method):
             raise ValueError('group_bounds needs groups = "FILE", with the columns ticker and group')
         if self.notify and not re.fullmatch(r"[a-z0-9-]+/[a-z0-9-]+", self.notify):
             raise ValueError('notify names a Prefect block, such as "slack-webhook/desk". Keep addresses in the block')
+        check_accounts(self.account, self.rebalance)
         return self
 
     @property
@@ -80,7 +85,8 @@ class Study(Source, Method):
         """Every file or folder that the study reads."""
         code = (code_file(table.type or "") for table in self.strategy.values())
         named = (*self.data, *(value for _, value in self), *code, self.rebalance.holdings)
-        return [path for path in named if isinstance(path, Path)]
+        of_accounts = [path for account in self.account.values() for path in account.files]
+        return [path for path in named if isinstance(path, Path)] + of_accounts
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """This study with some keys replaced. Relative paths among them start from the working directory."""

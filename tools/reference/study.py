@@ -24,7 +24,7 @@ def blocks() -> Iterator[str]:
     def take(names: Iterable[str]) -> str:
         return _table({name: left.pop(name) for name in names if name in left})
 
-    del left["strategy"], left["rebalance"]
+    del left["strategy"], left["rebalance"], left["account"]
     reading, data = take(ReadOptions.model_fields), take(Source.model_fields)
     mandate = take([*MandateSettings.model_fields, "exclude", "groups"])
     settings, backtest = (
@@ -32,6 +32,8 @@ def blocks() -> Iterator[str]:
         take([*Method.model_fields, "risk_free", "risk_free_unit"]),
     )
     own = schema["$defs"]["StrategyTable"]["properties"]
+    of_account = schema["$defs"]["AccountSettings"]["properties"]
+    shared = {*MandateSettings.model_fields, *schema["$defs"]["Trading"]["properties"]}
     yield from (
         "# Study keys",
         "Every key of a [study file](../study.md). Where a key takes a list, one value stands for a list of one.",
@@ -52,6 +54,10 @@ def blocks() -> Iterator[str]:
         "## The rebalance table",
         "These stand under `[rebalance]`. See [Operations](../operations.md).",
         _table(schema["$defs"]["Trading"]["properties"]),
+        "## Account tables",
+        "An [`[account.NAME]` table](../accounts.md) takes these, any key of the mandate but `groups`, and the keys\n"
+        "of the rebalance table from `cash` to `hold_threshold`.",
+        _table({name: key for name, key in of_account.items() if name == "holdings" or name not in shared}),
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from ssdfolio.schemas.strategies import code_file
 from ssdfolio.schemas.study import Study
 
-_NOT_OF_THE_BACKTEST = {"name", "caveat", "notify", "minutes_before_open", "rebalance"}
+_NOT_OF_THE_BACKTEST = {"name", "caveat", "notify", "minutes_before_open", "rebalance", "account"}
 
 
 def settings(study: Study) -> dict[str, str]:
