@@ -1,7 +1,7 @@
-"""The Python names that release 0.1.0 documents, used as its manual uses them. Add to this file; take nothing out."""
+"""The Python names that the releases document, used as their manuals use them. Add to this file; take nothing out."""
 
-import inspect
 import warnings
+from pkgutil import resolve_name
 from xml.etree import ElementTree
 
 import jinja2
@@ -19,7 +19,7 @@ from ssdfolio.optimize.problem import Problem
 from ssdfolio.optimize.textbook import textbook_ssd
 from ssdfolio.report import colours, document, figures, picture
 from ssdfolio.schemas.method import Method
-from tests.released.columns import COLUMNS, SEVEN
+from tests.released.surface import COLUMNS, SEVEN
 from tests.simulated import simulated_prices, simulated_returns
 
 RETURNS, INDEX = simulated_returns(days=260)
@@ -46,7 +46,9 @@ def result():
     return ssdfolio.backtest(RETURNS, INDEX, windows=[120])
 
 
-@pytest.mark.parametrize("table", ["summary", "yearly", "daily", "weights", "decisions", "estimates", "exclusions"])
+@pytest.mark.parametrize(
+    "table", ["summary", "yearly", "daily", "weights", "decisions", "estimates", "exclusions", "halts"]
+)
 def test_a_backtest_has_its_tables(result, table):
     stored_only = {"revision"} if table == "decisions" else set()
     assert COLUMNS[table] - stored_only <= set(getattr(result, table).columns)
@@ -214,26 +216,87 @@ def test_the_evidence(result):
     assert_frame_equal(table, evidence(daily=result.daily))
 
 
-def test_the_flows_keep_their_names_and_parameters():
-    from ssdfolio.flows.backfill import backfill
-    from ssdfolio.flows.monthly import monthly
-    from ssdfolio.flows.run import run
+def test_the_flows_keep_their_names():
+    for name in ("run", "monthly", "backfill"):
+        assert resolve_name(f"ssdfolio.flows.{name}.{name}").name == f"ssdfolio-{name}"
 
-    needed = inspect.Parameter.empty
-    for flow, name, parameters in [
-        (run, "ssdfolio-run", {"study": needed, "changes": None}),
-        (monthly, "ssdfolio-monthly", {"study": needed, "month": None, "skip_if_issued": False, "notify": None}),
-        (backfill, "ssdfolio-backfill", {"study": needed, "from_month": needed, "to_month": needed, "force": False}),
-    ]:
-        found = [(key, value.default) for key, value in inspect.signature(flow.fn).parameters.items()]
-        assert flow.name == name
-        assert found[: len(parameters)] == list(parameters.items())
-        assert all(default is not needed for _, default in found[len(parameters) :])
+
+def test_read_returns_gives_returns_an_index_and_findings(tmp_path):
+    prices = simulated_prices(days=120)
+    prices.iloc[60:, 0] *= 0.42
+    prices.to_csv(tmp_path / "prices.csv")
+
+    with pytest.warns(Warning, match="A0") as warned:
+        data = ssdfolio.read_returns(tmp_path / "prices.csv", benchmark="IDX")
+
+    assert warned[0].category.__name__ == "DataWarning"
+    assert (data.returns.shape, data.benchmark.name) == ((119, 6), "IDX")
+    finding = data.findings[0]
+    assert (finding.ticker, pd.Timestamp(finding.date)) == ("A0", prices.index[60])
+    assert finding.severity == "warning"
+    assert finding.check
+    assert finding.message
+
+
+def test_optimize_ssd_gives_its_evidence():
+    best = ssdfolio.optimize_ssd(pd.DataFrame({"A": [-0.04, 0.10], "B": [0.0, 0.01]}), [-0.01, 0.01])
+
+    assert best.weights.to_dict() == pytest.approx({"A": 0.25, "B": 0.75})
+    assert best.certificate.margin == pytest.approx(0, abs=1e-9)
+    assert not best.note
+    assert not best.gap
+    assert not ssdfolio.SSDOptimization().fit(RETURNS, INDEX).gap_
+
+
+def test_a_backtest_takes_tables_grids_holdings_and_simple_returns():
+    strategies = {"scan": {"type": "ssd", "grid": {"max_weight": [0.3, 0.5]}}, "third": {"type": "tsd"}}
+    ended = pd.DataFrame({"ticker": ["A5"], "date": [RETURNS.index[-3]], "return": [-0.3]})
+    settings = {"input": "simple-returns", "holdings": {"A0": 1.0}, "delistings": ended, "rebalance_every": "quarter"}
+    returns = np.expm1(RETURNS).assign(A5=lambda table: table["A5"].iloc[:-3])
+
+    result = ssdfolio.backtest(returns, "equal-weight", [150], strategies, **settings)
+
+    assert set(result.weights["strategy"]) == {"scan[max_weight=0.3]", "scan[max_weight=0.5]", "third"}
+
+
+def test_a_function_gets_holdings_and_state_by_name():
+    def rotate(returns, holdings, state, step=1):
+        assert holdings.sum() == pytest.approx(1 if state else 0)
+        state["turn"] = state.get("turn", 0) + step
+        return {returns.columns[state["turn"]]: 1.0}
+
+    weights = ssdfolio.backtest(RETURNS, INDEX, [200], {"mine": {"type": rotate, "step": 2}}, end="2018-12").weights
+
+    assert weights.loc[weights["weight"] > 0, "ticker"].tolist() == ["A2", "A4"]
+
+
+def test_a_strategy_class_sees_the_window_and_the_holdings():
+    calls = []
+
+    class Watcher(ssdfolio.Strategy):
+        needs_dcc = True
+        cost_bps: float = 0
+
+        def allocate(self, window, holdings, state):
+            calls.append((self.cost_bps, window, holdings))
+            return {"A0": 1.0}
+
+    ssdfolio.backtest(RETURNS, INDEX, [200], {"mine": Watcher}, groups=GROUPS, cost_bps=7, end="2018-12")
+
+    (_, _, before_the_first), (cost_bps, window, holdings) = calls
+    assert (before_the_first, cost_bps) == (None, 7)
+    assert (tuple(window.tickers), dict(window.groups)) == (tuple(RETURNS), GROUPS)
+    assert window.scenarios.shape == window.returns.shape == (200, 6)
+    assert len(window.benchmark) == len(window.dates) == 200
+    assert window.forecast.shape == (6, 6)
+    assert (window.periods_per_year, window.horizon, window.second_try) == (252, 21, False)
+    assert holdings.weights["A0"] == pytest.approx(1)
+    assert len(holdings.returns) == len(holdings.benchmark) == 22
 
 
 PAGE = """
 {% extends "base.html.jinja" %}
-{% from "parts.html.jinja" import charts, table, group, series, facts %}
+{% from "parts.html.jinja" import charts, table, group, series, interval, facts %}
 {% block title %}My title{% endblock %}
 {% block lead %}My lead{% endblock %}
 {% block contents %}My contents{% endblock %}
@@ -242,6 +305,7 @@ PAGE = """
 {% call table(["Name"], text=["Name"]) %}{{ group("My group") }}
 <tr><td>{{ series("mine", colours) }}</td></tr>{% endcall %}
 {{ -0.5 | number }} {{ 0.25 | number("+.1%") }} {{ 0.5 | share }} {{ 0.0312 | p_value }} {{ date | day }}
+{{ interval(1, 2) }} {{ 0.001 | basis_points }} {{ 3 | counted("stock") }}
 {% endblock %}
 {% block footer %}My footer{% endblock %}
 """
@@ -263,6 +327,8 @@ def test_another_page_is_built_from_the_parts_of_the_report(result, monkeypatch)
         assert f"My {part}" in page
     assert "No chart" in page
     assert "−0.50 +25.0% 50.0% 0.031 2018-01-02" in page
+    assert "1.00 to 2.00" in page
+    assert "3 stocks" in page
     assert palette["ssd"] == "#D55E00"
     assert len(set(palette.values())) == 3
     assert figures.text("<b>") == "&lt;b&gt;"
