@@ -1,8 +1,9 @@
-"""Trading days, from exchange_calendars. Outside the years that it records, every weekday counts as one."""
+"""Trading days, from exchange_calendars. Outside the years that it records, an exchange keeps its own weekdays."""
 
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 from ssdfolio.arrays import Matrix
 from ssdfolio.market.frequency import DAILY, frequency_of
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.source import exchange_and_day
 
 WEEKDAYS = "24/5"
 _FIRST, _LAST = pd.Timestamp("1970-01-01"), pd.Timestamp("2060-12-31")  # pandas has no holidays before 1970
 _LONGEST_CLOSURE = pd.Timedelta(days=366)
+_NOTICE = pd.Timedelta(days=62)  # before a calendar ends, so that two monthly runs warn of it
 # Vendors leave the odd holiday row in (Yahoo's DAX has some); a file of plain weekdays keeps no holiday at all.
 _HOLIDAYS_KEPT = 0.75
 
@@ -40,63 +43,131 @@ _SYMBOLS = {
     "XKRX": "KS11 .KS",
 }
 _EXCHANGE_OF = {symbol: code for code, symbols in _SYMBOLS.items() for symbol in symbols.split()}
+_SAME_HOLIDAYS = {"XETRA": "XETR", "XSHE": "XSHG", "XNSE": "XBOM", "XVTX": "XSWX", "XJPX": "XTKS"}
 _TRIED_UNASKED = tuple(_SYMBOLS)[:9]  # each takes a tenth of a second to build
 
 
 @dataclass(frozen=True)
-class _Calendar:
+class Calendar:
+    """An exchange's trading days, less the days that a study lists as closed."""
+
+    exchange: str = WEEKDAYS
+    closed_days: frozenset[dt.date] = frozenset()
+
+    @classmethod
+    def of(cls, exchange: str | None, closed_days: Iterable[str] = (), *, own: bool = True) -> "Calendar":
+        """Build it from the study key `closed_days`. An entry that names no exchange is for the study's `own`."""
+        exchange, entries = exchange or WEEKDAYS, map(exchange_and_day, closed_days)
+        return cls(exchange, frozenset(day for code, day in entries if (checked(code) == exchange if code else own)))
+
+    def sessions(self, start: dt.date, end: dt.date) -> pd.DatetimeIndex:
+        """Return the trading days from `start` to `end`, both included."""
+        record = _record(self.exchange)
+        days = pd.date_range(start, end, normalize=True, unit="us")
+        unrecorded = (days < record.first) | (days > record.last)
+        is_open = days.isin(record.sessions) | (unrecorded & days.day_of_week.isin(record.weekdays))
+        return days[is_open & ~days.isin(pd.DatetimeIndex(sorted(self.closed_days)))]
+
+    def is_open(self, day: dt.date) -> bool:
+        return len(self.sessions(day, day)) > 0
+
+    def first_session(self, month: pd.Period) -> pd.Timestamp:
+        return self.sessions(month.start_time, month.start_time + _LONGEST_CLOSURE)[0]
+
+    def previous_session(self, day: dt.date) -> pd.Timestamp:
+        """Return the last trading day strictly before `day`, which need not be one."""
+        return self.sessions(day - _LONGEST_CLOSURE, day - dt.timedelta(days=1))[-1]
+
+    def next_session(self, day: dt.date) -> pd.Timestamp:
+        """Return the first trading day strictly after `day`."""
+        return self.sessions(day + dt.timedelta(days=1), day + _LONGEST_CLOSURE)[0]
+
+    @property
+    def timezone(self) -> str:
+        return _record(self.exchange).timezone
+
+    @property
+    def opens_at(self) -> dt.time:
+        """Today's opening time, by the exchange's own clock."""
+        return _record(self.exchange).opens_at
+
+    def closes_on(self, day: dt.date) -> pd.Timestamp:
+        """Return the moment of the usual close on `day`, with its time zone."""
+        return pd.Timestamp.combine(day, _record(self.exchange).closes_at).tz_localize(self.timezone)
+
+    @property
+    def recorded_until(self) -> pd.Timestamp | None:
+        """The last day whose holidays are known. None for plain weekdays."""
+        return None if self.exchange == WEEKDAYS else _record(self.exchange).last
+
+    def running_out(self, today: dt.date) -> str | None:
+        """Return a warning if the holidays of the next two months are neither recorded nor listed by the study."""
+        last, horizon = self.recorded_until, pd.Timestamp(today) + _NOTICE
+        if last is None or horizon <= last or any(day.year >= horizon.year for day in self.closed_days):
+            return None
+        return (
+            f"The {self.exchange} calendar knows no holidays after {last:%Y-%m-%d}, so every later weekday of that "
+            f"exchange counts as a trading day. Upgrade exchange_calendars, or list the holidays of {horizon.year} "
+            f'in closed_days, each like "{self.exchange} {horizon.year}-01-01".'
+        )
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What exchange_calendars knows of an exchange."""
+
     sessions: pd.DatetimeIndex
     first: pd.Timestamp
     last: pd.Timestamp
     timezone: str
     opens_at: dt.time
-
-
-BUILT: dict[str, _Calendar] = {}  # by code; another process can take them over, which saves it half a second
+    closes_at: dt.time
+    weekdays: tuple[int, ...]  # on which it usually trades; Monday is 0
 
 
 def sessions(exchange: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
-    """The trading days from `start` to `end`, both included."""
-    calendar = _calendar(exchange)
-    days = pd.date_range(start, end, normalize=True, unit="us")
-    unrecorded = (days < calendar.first) | (days > calendar.last)
-    return days[days.isin(calendar.sessions) | (unrecorded & (days.day_of_week < 5))]
+    return Calendar(exchange).sessions(start, end)
 
 
 def first_session(exchange: str, month: pd.Period) -> pd.Timestamp:
-    return sessions(exchange, month.start_time, month.start_time + _LONGEST_CLOSURE)[0]
+    return Calendar(exchange).first_session(month)
 
 
 def previous_session(exchange: str, day: pd.Timestamp) -> pd.Timestamp:
-    """The last trading day strictly before `day`, which need not be one."""
-    return sessions(exchange, day - _LONGEST_CLOSURE, day - pd.Timedelta(days=1))[-1]
+    return Calendar(exchange).previous_session(day)
 
 
 def timezone(exchange: str) -> str:
-    return _calendar(exchange).timezone
+    return Calendar(exchange).timezone
 
 
 def opens_at(exchange: str) -> dt.time:
-    """Today's opening time, by the exchange's own clock."""
-    return _calendar(exchange).opens_at
+    return Calendar(exchange).opens_at
+
+
+def code_of(exchange: str) -> str | None:
+    """Return an exchange's code in its usual spelling, or None if there is no such calendar."""
+    import exchange_calendars
+
+    codes = {code.upper(): code for code in exchange_calendars.get_calendar_names()} | _SAME_HOLIDAYS
+    return str(exchange_calendars.resolve_alias(codes[exchange.upper()])) if exchange.upper() in codes else None
 
 
 def checked(exchange: str) -> str:
-    """The code in its usual spelling. InputError if there is no such calendar."""
+    """Return an exchange's code in its usual spelling. InputError if there is no such calendar."""
     import exchange_calendars
 
-    codes = {code.upper(): code for code in exchange_calendars.get_calendar_names()}
-    if exchange.upper() not in codes:
+    if (code := code_of(exchange)) is None:
         known = ", ".join(exchange_calendars.get_calendar_names(include_aliases=False))
         raise InputError(f'exchange "{exchange}" has no calendar. Use one of {known}.')
-    return str(exchange_calendars.resolve_alias(codes[exchange.upper()]))
+    return code
 
 
 def infer(dates: pd.DatetimeIndex, symbols: Iterable[str]) -> str | None:
     """The exchange whose holidays `dates` keep, or None. The first of `symbols` that names one is asked first."""
     if dates.empty:
         return None
-    named = next(filter(None, map(_exchange_of, symbols)), None)
+    named = next(filter(None, map(exchange_of_symbol, symbols)), None)
     if frequency_of(dates) is not DAILY:  # such dates show no holidays
         return named
     weekdays = sessions(WEEKDAYS, dates[0], dates[-1])
@@ -129,20 +200,15 @@ def _isolated_absences(dates: pd.DatetimeIndex, exchange: str) -> int:
     return int((absent[1:] & ~absent[:-1]).sum())
 
 
-def _exchange_of(symbol: str) -> str | None:
+def exchange_of_symbol(symbol: str) -> str | None:
     symbol = symbol.upper()
     return _EXCHANGE_OF.get(symbol.lstrip("^.$")) or _EXCHANGE_OF.get("." + symbol.partition(".")[2])
 
 
-def _calendar(exchange: str) -> _Calendar:
-    if exchange not in BUILT:
-        BUILT[exchange] = _built(exchange)
-    return BUILT[exchange]
-
-
-def _built(exchange: str) -> _Calendar:
+@cache
+def _record(exchange: str) -> _Record:
     if exchange == WEEKDAYS:
-        return _Calendar(pd.DatetimeIndex([]), _LAST, _FIRST, "UTC", dt.time(0))
+        return _Record(pd.DatetimeIndex([]), _LAST, _FIRST, "UTC", dt.time(0), dt.time(0), (0, 1, 2, 3, 4))
     import exchange_calendars
 
     code, first, last = checked(exchange), _FIRST, _LAST
@@ -152,7 +218,9 @@ def _built(exchange: str) -> _Calendar:
         kind = type(exchange_calendars.get_calendar(code))
         first, last = max(kind.bound_min() or first, first), min(kind.bound_max() or last, last)
         calendar = kind(start=first, end=last)
-    return _Calendar(calendar.sessions.as_unit("us"), first, last, str(calendar.tz), calendar.open_times[-1][1])
+    weekdays = tuple(day for day, is_open in enumerate(calendar.weekmask) if is_open == "1")
+    opening, closing = calendar.open_times[-1][1], calendar.close_times[-1][1]
+    return _Record(calendar.sessions.as_unit("us"), first, last, str(calendar.tz), opening, closing, weekdays)
 
 
 def padded_weekends(dates: pd.DatetimeIndex, returns: Matrix) -> NDArray[np.bool_]:

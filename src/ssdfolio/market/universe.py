@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ssdfolio.arrays import Mask
 from ssdfolio.market.delistings import DELISTING, is_total_loss
-from ssdfolio.market.frequency import DAILY, frequency_of, is_unchanged
+from ssdfolio.market.frequency import DAILY, frequency_of
+from ssdfolio.market.holidays import unchanged_and_holidays
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 
@@ -29,6 +30,8 @@ class Universe:
         membership: the columns ticker, start and end, a row for each period in the index.
         exclude: the stocks that the mandate bars.
         findings: those of the data. A stock is never eligible after its "delisting", or after a total loss.
+        status: `Market.status`. A holiday of a stock's own exchange neither counts towards a gap or a frozen run,
+            nor ends one, and a price is frozen if it stands still in its own currency.
     """
 
     def __init__(
@@ -37,22 +40,27 @@ class Universe:
         membership: pd.DataFrame | None = None,
         exclude: Collection[str] = (),
         findings: Iterable[Finding] = (),
+        status: pd.DataFrame | None = None,
     ) -> None:
         self.frequency = frequency_of(returns.index)
         self._tickers = returns.columns
         self._names = returns.columns.to_numpy(dtype=object)  # an Index takes ten times as long to select from
         self._membership = membership
         self._barred = returns.columns.isin(exclude)
-        values = returns.to_numpy()
-        self._listed = np.logical_or.accumulate(~np.isnan(values))
-        self._missing_for = _run_lengths(np.isnan(values) & self._listed)
-        self._unchanged_for = _run_lengths((np.isnan(values) | is_unchanged(values)) & self._listed)
         self._ends_on = _last_rows(returns, findings)
+        missing = np.isnan(returns.to_numpy())
+        unchanged, holidays = unchanged_and_holidays(returns, status)
+        # A stock's last return settles it, even if that is 0. It is no part of a halt before it.
+        is_ending = np.arange(len(returns))[:, None] == self._ends_on
+        self._holidays = holidays & ~is_ending
+        self._listed = np.logical_or.accumulate(~missing)
+        self._missing_for = _run_lengths(missing & self._listed, self._holidays)
+        self._unchanged_for = _run_lengths((missing | (unchanged & ~is_ending)) & self._listed, self._holidays)
 
     def exclusions(self, row: int, window: int, date: pd.Timestamp) -> dict[str, str]:
         """Each stock that may not be bought on `date`, whose window ends before `row`, with the first reason."""
         gap, frozen = self.frequency.longest_gap, self.frequency.frozen_rows
-        unchanged = self._unchanged_for[row - window : row]
+        unchanged = self._unchanged_for[row - window : row] * ~self._holidays[row - window : row]
         frozen_rows = (unchanged >= frozen).sum(axis=0) + (frozen - 1) * (unchanged == frozen).sum(axis=0)
         # The row before the window counts too: a halt that ended there is spanned by the window's first return.
         spanned = slice(max(row - window - 1, 0), row)
@@ -65,7 +73,7 @@ class Universe:
             "listed for less than a window": ~self._listed[row - window],
             NO_PRICE: self._unpriced(row),
             f"a gap of over {self.frequency.count(gap)} in the window": self._missing_for[spanned].max(axis=0) > gap,
-            "the price is frozen": unchanged[-1] >= frozen,
+            "the price is frozen": self._unchanged_for[row - 1] >= frozen,
             "the price was frozen for much of the window": (frozen_rows > FROZEN_SHARE * window)
             | ((unchanged > 0).mean(axis=0) > UNCHANGED_SHARE),
             f"the price was frozen for over {self.frequency.count(halt)} in the window": halted,
@@ -83,8 +91,9 @@ class Universe:
         It knows from a halt's first row how long it will last, so it is for the accounting and never for a decision.
         """
         unchanged = self._unchanged_for > 0
-        whole_run = self._unchanged_for + _run_lengths(unchanged[::-1])[::-1] - 1
-        halted: Mask = ~self._listed | (self._missing_for > 0) | (whole_run >= self.frequency.frozen_rows)
+        rest_of_run = _run_lengths(unchanged[::-1], self._holidays[::-1])[::-1]
+        whole_run = self._unchanged_for + rest_of_run - ~self._holidays  # a trading day is counted in both
+        halted: Mask = ~self._listed | (self._missing_for > 0) | (unchanged & (whole_run >= self.frequency.frozen_rows))
         return halted
 
     def delisted(self, row: int) -> Mask:
@@ -129,8 +138,8 @@ def _last_rows(returns: pd.DataFrame, findings: Iterable[Finding]) -> NDArray[np
     return rows
 
 
-def _run_lengths(flags: Mask) -> NDArray[np.int32]:
-    """For each row and column, for how many rows on end the flag has been set."""
-    day = np.arange(1, len(flags) + 1, dtype=np.int32)[:, None]
-    lengths: NDArray[np.int32] = day - np.maximum.accumulate(np.where(flags, 0, day))
+def _run_lengths(flags: Mask, skipped: Mask) -> NDArray[np.int32]:
+    """Count for how many rows on end each flag has been set. A `skipped` row neither counts nor ends a run."""
+    count = np.cumsum(flags & ~skipped, axis=0, dtype=np.int32)
+    lengths: NDArray[np.int32] = count - np.maximum.accumulate(np.where(flags | skipped, 0, count))
     return lengths

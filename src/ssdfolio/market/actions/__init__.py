@@ -1,0 +1,1 @@
+"""Corporate actions: one table of them, and what each does to names, prices and holdings."""

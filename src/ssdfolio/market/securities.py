@@ -1,0 +1,136 @@
+"""The securities file: each stock's currency, exchange, other names, trading cost and groups."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ssdfolio.market import calendars
+from ssdfolio.reader.records import Column, Records, read_records
+from ssdfolio.schemas.currencies import currency_code
+from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.reading import DETECT, ReadOptions
+
+Value = TypeVar("Value")
+
+_COLUMNS = {
+    "ticker": Column("text", ("tickers", "symbol", "code")),
+    "currency": Column("text", ("ccy", "curr", "crncy", "währung"), optional=True),
+    "exchange": Column("text", ("mic",), optional=True),
+    "isin": Column("text", optional=True),
+    "alias": Column("text", ("aliases",), optional=True),
+    "cost_bps": Column("number", optional=True),
+}
+_MOST_COST_BPS = 1000
+
+
+@dataclass(frozen=True)
+class Securities:
+    """What the securities file says, by the market's tickers. A stock is absent from a mapping if its cell is empty."""
+
+    currencies: dict[str, str] = field(default_factory=dict)
+    exchanges: dict[str, str] = field(default_factory=dict)
+    cost_bps: dict[str, float] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)  # the ticker of each alias and ISIN, which are in capitals
+    groupings: dict[str, dict[str, str]] = field(default_factory=dict)  # each further column's group, by ticker
+    tickers: tuple[str, ...] = ()
+
+    @cached_property
+    def groups(self) -> dict[str, frozenset[str]]:
+        """The tickers in each group, which is named by its column and its value, as in "country:DE"."""
+        members: dict[str, set[str]] = {}
+        for column, grouping in self.groupings.items():
+            for ticker, group in grouping.items():
+                members.setdefault(f"{column}:{group}", set()).add(ticker)
+        return {group: frozenset(tickers) for group, tickers in members.items()}
+
+    def renamed(self, current_name: Callable[[str], str]) -> "Securities":
+        """Return the same facts under today's tickers. A row under today's name overrides one under an old name."""
+
+        def by_ticker(facts: Mapping[str, Value]) -> dict[str, Value]:
+            old_names_first = sorted(facts, key=lambda name: current_name(name) == name)
+            return {current_name(name): facts[name] for name in old_names_first}
+
+        return Securities(
+            by_ticker(self.currencies),
+            by_ticker(self.exchanges),
+            by_ticker(self.cost_bps),
+            {alias: current_name(ticker) for alias, ticker in self.aliases.items()},
+            {column: by_ticker(grouping) for column, grouping in self.groupings.items()},
+            tuple(dict.fromkeys(map(current_name, self.tickers))),
+        )
+
+
+def read_securities(path: Path, options: ReadOptions = DETECT) -> Securities:
+    """Read a row for each ticker. Further rows for a ticker may add aliases and ISINs, but must not contradict it."""
+    records = read_records(path, _COLUMNS, options.for_side_files())
+    table = records.frame
+    if table.empty:
+        raise InputError(f"{path} lists no securities. Add a row for each ticker, or remove the key securities.")
+    costs = table["cost_bps"]
+    records.refuse(
+        (costs < 0) | (costs > _MOST_COST_BPS) | _is_percent(records),
+        "cost_bps",
+        f"is not a cost in basis points from 0 to {_MOST_COST_BPS}. Write 0.1% as 10.",
+    )
+    currencies = _checked(records, "currency", currency_code, "is not a currency. Write it like EUR, or GBp for pence.")
+    exchanges = _checked(
+        records, "exchange", calendars.code_of, "has no calendar. Write its MIC, like XNYS, XLON or XETR."
+    )
+    return Securities(
+        currencies=_by_ticker(records, currencies),
+        exchanges=_by_ticker(records, exchanges),
+        cost_bps=_by_ticker(records, costs),
+        aliases=_aliases(records),
+        groupings={str(name): _by_ticker(records, _one_spelling(cells)) for name, cells in records.others().items()},
+        tickers=tuple(table["ticker"].unique()),
+    )
+
+
+def _is_percent(records: Records) -> np.ndarray:
+    cells = records.sheet.text(list(_COLUMNS).index("cost_bps")).to_pylist()
+    return np.array(["%" in (cell or "") for cell in cells])
+
+
+def _checked(records: Records, key: str, code_of: Callable[[str], str | None], problem: str) -> pd.Series:
+    """Return a column of codes in their usual spelling, and refuse a cell that is no code."""
+    cells = records.frame[key]
+    codes = cells.map({cell: code_of(cell) if cell else "" for cell in cells.unique()})
+    records.refuse(codes.isna(), key, problem)
+    return codes
+
+
+def _one_spelling(groups: pd.Series) -> pd.Series:
+    """Spell each group as it first appears, so that "Energy" and "energy" share one bound."""
+    return groups.groupby(groups.str.casefold()).transform("first")
+
+
+def _by_ticker(records: Records, cells: pd.Series) -> dict[str, Value]:
+    found: dict[str, Value] = {}
+    for line, ticker, cell in zip(cells.index, records.frame["ticker"], cells, strict=True):
+        if cell != "" and not pd.isna(cell) and found.setdefault(ticker, cell) != cell:
+            raise InputError(
+                f"{records.where(line)}: the {cells.name} of {ticker} is {cell}, but an earlier row says "
+                f"{found[ticker]}. Keep one of the two."
+            )
+    return found
+
+
+def _aliases(records: Records) -> dict[str, str]:
+    """Return the ticker of each alias and ISIN. A cell may hold several, with commas, semicolons or bars between."""
+    table = records.frame
+    own_names = {ticker.upper(): ticker for ticker in table["ticker"]}
+    aliases: dict[str, str] = {}
+    for line, ticker, isin, alias in table[["ticker", "isin", "alias"]].itertuples():
+        for name in filter(None, map(str.strip, re.split("[,;|]", f"{isin}|{alias}".upper()))):
+            if (other := own_names.get(name) or aliases.setdefault(name, ticker)) != ticker:
+                raise InputError(
+                    f"{records.where(line)}: {name} names both {other} and {ticker}. Keep it for the one that you "
+                    "trade. If they are one stock that was renamed, keep one row, and put the rename in actions."
+                )
+    return aliases
