@@ -37,10 +37,10 @@ jobs:
       # SSDFOLIO_TEST_STRICT is not set: the reference data is not public, so the tests that need it skip.
       SSDFOLIO_TEST_POSTGRES: postgresql://postgres:tests@127.0.0.1:5432/postgres
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           fetch-depth: 0  # one test installs from this repository's git URL
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
