@@ -1,9 +1,6 @@
 """Settings that belong to the machine rather than to a study."""
 
-import atexit
-import gc
 import os
-import sys
 from pathlib import Path
 
 from ssdfolio.schemas.errors import InputError
@@ -44,17 +41,6 @@ def threads() -> int:
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f'SSDFOLIO_THREADS is "{text}". Set it to a whole number of 1 or more, or unset it.')
     return int(text)
-
-
-def collect_garbage_rarely() -> None:
-    """For a process of our own: the libraries make millions of lasting objects, which Python would keep scanning."""
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)  # and again on the way out, for over a second
-
-
-def switch_threads_rarely() -> None:
-    """For a command: a task gives up the GIL at its next kernel, and forcing it sooner costs a twentieth of a run."""
-    sys.setswitchinterval(0.05)
 
 
 def turn_telemetry_off() -> None:

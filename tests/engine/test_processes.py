@@ -1,20 +1,22 @@
-"""A large plan's jobs are shared with further processes, and nothing rests on them."""
+"""A large plan's jobs run in worker processes, whose failures are reported."""
 
+import os
 import pickle
 import signal
-import sys
 from contextlib import contextmanager
+from dataclasses import replace
 
+import psutil
 import pytest
-from pandas.testing import assert_frame_equal
 
-from ssdfolio import InputError, backtest
+from ssdfolio import InputError
 from ssdfolio.engine import processes
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.execution import run_on_threads
 from ssdfolio.engine.history import History
-from ssdfolio.engine.plan import Job, make_plan
+from ssdfolio.engine.plan import make_plan
 from ssdfolio.engine.processes import solvers_for
+from ssdfolio.schemas.errors import OperationalError
 from ssdfolio.schemas.method import Method
 from tests.processes import REPOSITORY, background, is_running, until
 from tests.simulated import simulated_returns
@@ -27,98 +29,89 @@ BUILT_IN = {
 }
 
 
-@pytest.fixture(autouse=True)
-def small_plans_count_as_large(monkeypatch):
-    monkeypatch.setattr(processes, "DECISIONS_A_PROCESS", 1)
-
-
 def plan_of(strategies):
     method = Method.parse({"windows": [120], "strategy": strategies, "cost_bps": 10})
     return make_plan(Backtest.of(History(*MARKET), method))
 
 
 @contextmanager
-def with_one_process(plan):
-    with solvers_for(plan, 2) as solvers:
-        until(lambda: solvers.idle, "a process")
-        yield solvers, solvers.idle[0]
+def in_processes(plan):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(processes, "DECISIONS_PER_PROCESS", 1)
+        with solvers_for(plan, 2) as solvers:
+            yield solvers
+
+
+@pytest.fixture(scope="module")
+def solvers():
+    """Two processes, which serve any plan on this market."""
+    with in_processes(plan_of(BUILT_IN)) as started:
+        yield started
 
 
 def decided(solvers, plan):
     return {id: decision for job in plan.jobs for id, decision in solvers.run(job, []).items()}
 
 
-def test_a_process_decides_to_the_bit_as_a_thread_does(monkeypatch):
+def test_a_process_decides_to_the_bit_as_a_thread_does(solvers):
     plan = plan_of(BUILT_IN)
-    expected = run_on_threads(plan, 1).decisions
-    monkeypatch.delattr(Job, "run")  # so that this process can decide nothing
+    without_a_history = replace(solvers, history=None)  # so that this process can decide nothing
 
-    with with_one_process(plan) as (solvers, process):
-        assert decided(solvers, plan) == expected
-
-    assert process.poll() is not None
+    assert decided(without_a_history, plan) == run_on_threads(plan, 1).decisions
 
 
-def test_the_work_of_a_process_that_dies_is_done_here():
-    plan = plan_of(BUILT_IN)
-    with with_one_process(plan) as (solvers, process):
-        process.kill()
+def test_an_error_in_a_process_is_raised_with_its_own_message(solvers):
+    plan = plan_of({"close": {"type": "ssd", "max_tracking_error": 1e-5}})
 
-        assert decided(solvers, plan) == run_on_threads(plan, 1).decisions
-        assert not solvers.idle
-
-
-def test_an_error_in_a_process_is_raised_with_its_own_message():
-    plan = plan_of({"close": {"type": "ssd", "max_tracking_error": 1e-5}, "plain": {"type": "ssd"}})
-    with with_one_process(plan) as (solvers, _), pytest.raises(InputError, match="close: no portfolio of the 6"):
+    with pytest.raises(InputError, match="close: no portfolio of the 6"):
         decided(solvers, plan)
 
 
-def test_a_users_function_runs_in_the_callers_process():
+def test_a_users_function_runs_in_the_callers_process(solvers):
     seen = []
 
     def first(returns):
         seen.append(returns.index[-1])
         return {"A0": 1}
 
-    plan = plan_of({"own": {"type": first}, **BUILT_IN})
-    with with_one_process(plan) as (solvers, _):
-        decisions = decided(solvers, plan)
-
-        assert len(seen) == sum(id.strategy == "own" for id in decisions) > 0
-        assert solvers.idle
+    assert len(decided(solvers, plan_of({"own": {"type": first}}))) == len(seen) > 0
 
 
-def test_a_backtest_needs_no_process_to_start(monkeypatch, tmp_path):
-    expected = backtest(*MARKET, [120], BUILT_IN, threads=1).weights
-    assert_frame_equal(backtest(*MARKET, [120], BUILT_IN, threads=3).weights, expected, check_exact=True)
+def test_a_process_that_dies_fails_the_run_with_a_remedy():
+    plan = plan_of(BUILT_IN)
+    with in_processes(plan) as solvers:
+        psutil.Process(solvers.executor.submit(os.getpid).result()).kill()
 
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
-    assert_frame_equal(backtest(*MARKET, [120], BUILT_IN, threads=3).weights, expected, check_exact=True)
+        with pytest.raises(OperationalError, match=r"A worker process died .* SSDFOLIO_THREADS"):
+            decided(solvers, plan)
 
 
 @pytest.mark.parametrize(
-    ("threads", "limits"), [(1, {}), (2, {"DECISIONS_A_PROCESS": 2000}), (2, {"MOST_RETURNS": 100})]
+    ("threads", "limits"),
+    [
+        (1, {"DECISIONS_PER_PROCESS": 1}),
+        (2, {"DECISIONS_PER_PROCESS": 2000}),
+        (2, {"DECISIONS_PER_PROCESS": 1, "MOST_RETURNS": 100}),
+    ],
+    ids=["one thread", "a small plan", "a wide market"],
 )
-def test_one_thread_a_small_plan_or_a_wide_market_starts_no_process(monkeypatch, threads, limits):
+def test_no_process_starts_where_it_would_not_pay(monkeypatch, threads, limits):
     for name, value in limits.items():
         monkeypatch.setattr(processes, name, value)
-    monkeypatch.setattr(processes, "_started", lambda: pytest.fail("a process was started"))
 
-    plan = plan_of(BUILT_IN)
-    assert len(run_on_threads(plan, threads).decisions) == plan.to_decide
+    with solvers_for(plan_of(BUILT_IN), threads) as solvers:
+        assert type(solvers) is processes.Solvers
 
 
-def test_a_process_does_not_outlive_a_killed_script(tmp_path):
+def test_a_script_needs_no_guard_and_its_processes_end_when_it_is_killed(tmp_path):
     (script := tmp_path / "unguarded.py").write_text(
         "import time\n"
         "from tests.engine.test_processes import *\n"
-        "processes.DECISIONS_A_PROCESS = 1\n"
-        "with with_one_process(plan_of(BUILT_IN)) as (_, process):\n"
-        "    print('Process', process.pid, flush=True)\n"
+        "with in_processes(plan_of(BUILT_IN)) as solvers:\n"
+        "    print('Process', solvers.executor.submit(os.getpid).result(), flush=True)\n"
         "    time.sleep(300)\n"
     )
-    with background(tmp_path / "log", "python", script, PYTHONPATH=REPOSITORY) as parent:
+    with background(tmp_path / "log", "python", script, PYTHONPATH=REPOSITORY, TMPDIR=tmp_path) as parent:
         pid = int(parent.wait_for_line("Process"))
         assert is_running(pid)
         parent.stop(signal.SIGKILL)

@@ -1,4 +1,4 @@
-"""Doing a plan's jobs. `backtest`, the flows and `paper` differ only in the `Runner` that they bring."""
+"""Running a plan's jobs. `backtest`, the flows and `paper` differ only in the `Runner` that they bring."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -31,7 +31,7 @@ class Runner(Protocol):
 
 @dataclass
 class Work:
-    """What a plan has given."""
+    """The decisions and DCC estimates that a plan has produced so far."""
 
     decisions: dict[DecisionId, Decision] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)  # by key
@@ -81,7 +81,8 @@ class _Threads:
 
     def decide(self, job: Job, forecasts: Sequence[Forecast | Pending]) -> Future[Decisions]:
         def run() -> Decisions:
-            return self.solvers.run(job, [one if isinstance(one, Forecast) else one.result() for one in forecasts])
+            finished = [fit if isinstance(fit, Forecast) else fit.result() for fit in forecasts]
+            return self.solvers.run(job, finished)
 
         return self.pool.submit(run)
 
@@ -102,9 +103,9 @@ def _may_use_sklearn(named: NamedStrategy) -> bool:
 
 @contextmanager
 def ready_for_threads(plan: Plan, threads: int) -> Iterator[Solvers]:
-    """The solvers, with BLAS held to one thread so as not to fight the jobs' own. That reaches only loaded libraries.
+    """Give the plan's solvers, with BLAS held to one thread so that it does not compete with the jobs' threads.
 
-    Their processes start first, so that they import while this one does.
+    The limit reaches only the libraries that are loaded, so those are imported first.
     """
     with solvers_for(plan, threads) as solvers:
         if len(plan.jobs) > 1 or plan.to_forecast:
