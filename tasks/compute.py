@@ -64,9 +64,9 @@ class _AsTasks:
         )
 
     def _submit(self, work: Any, title: str, rebalances: Sequence[Rebalance], **parameters: Any) -> Pending:
-        """Under a name such as "ssd 750d 2008-04 to 2010-03"."""
+        """Submit `work` under a name such as "ssd 750d 2008-04 to 2010-03"."""
         history, strategy_run = self.backtest.history, self.backtest.strategy_runs[0]
-        span = " to ".join(dict.fromkeys(strategy_run.when(one) for one in (rebalances[0], rebalances[-1])))
+        span = " to ".join(dict.fromkeys(strategy_run.when(end) for end in (rebalances[0], rebalances[-1])))
         name = f"{title} {rebalances[0].window}{history.frequency.unit[0]} {span}"
         future: Pending = self.workers.runner.submit(
             work, {"name": name, "solvers": self.workers.solvers, **parameters}
@@ -80,9 +80,9 @@ def compute(plan: Plan, request: RunRequest, run: Run) -> tuple[Work, Run]:
         work = Work(dict(plan.reused), stored_estimates(store, plan))
         futures = submit(plan, _AsTasks(workers, plan.backtest), stored_forecasts(store, plan, request))
         progress = Progress(run, len(futures))
-        for batch in _batches(futures):
+        for batch in _batches(futures, workers):
             forecasts = [done for done in batch if isinstance(done, Forecast)]
-            made = {id: one for done in batch if not isinstance(done, Forecast) for id, one in done.items()}
+            made = dict(item for done in batch if not isinstance(done, Forecast) for item in done.items())
             work.add(save_work(store, run.provenance, forecasts, made, request.forces if request.force else None))
             for done in forecasts:
                 work.add(done)
@@ -90,10 +90,11 @@ def compute(plan: Plan, request: RunRequest, run: Run) -> tuple[Work, Run]:
     return work, replace(run, computed=plan.to_decide, reused=len(plan.reused), fitted=len(futures) - len(plan.jobs))
 
 
-def _batches(futures: Sequence[Pending]) -> Iterator[list[Forecast | Decisions]]:
+def _batches(futures: Sequence[Pending], workers: Workers) -> Iterator[list[Forecast | Decisions]]:
+    """Give the results in order, in a batch about every `SAVE_EVERY` seconds."""
     batch, since = [], time.monotonic()
     for future in futures:
-        batch.append(future.result())
+        batch.append(workers.result_of(future))
         if future is futures[-1] or time.monotonic() - since >= SAVE_EVERY:
             yield batch
             batch, since = [], time.monotonic()

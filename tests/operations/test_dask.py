@@ -1,10 +1,13 @@
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 from ssdfolio.engine.history import History
+from ssdfolio.tasks import runners
 from tests.processes import background, until
 from tests.simulated import simulated_prices
 
@@ -96,6 +99,63 @@ def test_workers_run_a_file_that_they_cannot_see_and_are_sent_the_returns_once(
     last = cli.table("small", "weights", "--strategy", "own", "--month", "2019-02")
     inverse = 1 / np.log(small.prices.drop(columns="IDX")).diff().loc[:"2019-01"].tail(120).std()
     assert last["weight"].tolist() == pytest.approx((inverse / inverse.sum()).tolist())
+
+
+WAITING_RULE = """
+import pathlib, time
+
+def rule(returns):
+    released = pathlib.Path("released").absolute()
+    pathlib.Path("started").touch()
+    for _ in range(600):
+        if not released.exists():
+            time.sleep(0.1)
+    return {"A0": 1}
+"""
+
+
+@pytest.fixture
+def one_worker(monkeypatch):
+    """A cluster inside this process, which starts in a moment."""
+    import dask
+    from distributed import LocalCluster
+
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+        ) as cluster,
+    ):
+        monkeypatch.setenv("SSDFOLIO_DASK_SCHEDULER", cluster.scheduler_address)
+        monkeypatch.setattr(runners, "DASK_PATIENCE", 2)
+        yield cluster
+
+
+@pytest.mark.parametrize(
+    ("stop", "message"),
+    [
+        (
+            lambda cluster: cluster.sync(cluster.workers[0].close, executor_wait=False),
+            "has had no worker for 2 seconds",
+        ),
+        (lambda cluster: cluster.sync(cluster.scheduler.close), "stopped during the run"),
+    ],
+    ids=["its last worker", "its scheduler"],
+)
+def test_a_run_fails_when_the_cluster_loses(cli, small, one_worker, stop, message):
+    (small.path.parent / "rule.py").write_text(WAITING_RULE)
+    small.write(strategies=["own"], start="2019-02", **{"strategy.own.type": "rule.py:rule"})
+
+    def stop_once_a_task_runs():
+        until(Path("started").exists, "a task")
+        stop(one_worker)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(stop_once_a_task_runs)
+        said = cli("run", small, expect=1)
+        Path("released").touch()
+
+    assert message in said.err
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(cli, small, monkeypatch):
