@@ -18,7 +18,7 @@ def backfill(
 ) -> None:
     """Compute the months that are missing or whose inputs changed, and report which decisions moved."""
     from ssdfolio.cli.outcome import print_grid, tell_caveats
-    from ssdfolio.flows.server.session import prefect_session
+    from ssdfolio.local_server.session import prefect_session
     from ssdfolio.pipeline.request import RunRequest
     from ssdfolio.pipeline.setup import preflight
     from ssdfolio.report import grids

@@ -57,7 +57,7 @@ def _verify(study: "Study", found: "Inspection") -> None:
     if not found.market.benchmark.empty:
         verify_study(study, found.market)
     if study.notify:
-        from ssdfolio.flows.server.session import prefect_session
+        from ssdfolio.local_server.session import prefect_session
 
         with prefect_session(tell):  # only the server knows its blocks
             from ssdfolio.tasks.notify import verify_block

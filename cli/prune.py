@@ -38,12 +38,12 @@ def prune(
 
 
 def _delete_history(flow_runs: Collection[str]) -> None:
-    from ssdfolio.flows.server.session import prefect_session
-    from ssdfolio.flows.server.status import compact_history
+    from ssdfolio.local_server.session import prefect_session
+    from ssdfolio.local_server.status import compact_history
 
     if flow_runs and (os.environ.get("PREFECT_API_URL") or server_folder().exists()):
-        with prefect_session(tell, worth_loading=()):
-            from ssdfolio.flows.server.history import delete_flow_runs
+        with prefect_session(tell):
+            from ssdfolio.local_server.history import delete_flow_runs
 
             delete_flow_runs(flow_runs)
         compact_history(server_folder())

@@ -36,7 +36,7 @@ def rebalance(
 
 def _issue(reference: str, asked: "MonthOptions") -> None:
     from ssdfolio.cli.outcome import print_parts, tell_findings
-    from ssdfolio.flows.server.session import prefect_session
+    from ssdfolio.local_server.session import prefect_session
     from ssdfolio.pipeline.setup import preflight
     from ssdfolio.report import live
     from ssdfolio.store.studies import find_study

@@ -80,7 +80,7 @@ def _repeated(reference: str, changes: dict[str, Any]) -> bool:
 
 def _run_flow(reference: str, changes: dict[str, Any]) -> None:
     from ssdfolio.cli.outcome import print_performance
-    from ssdfolio.flows.server.session import prefect_session
+    from ssdfolio.local_server.session import prefect_session
     from ssdfolio.pipeline.request import RunRequest
     from ssdfolio.pipeline.setup import preflight
     from ssdfolio.store.studies import find_study

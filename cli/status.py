@@ -14,7 +14,7 @@ def status(
 ) -> None:
     """Show what is issued, due, held or failed. The exit code is 1 if any study needs attention."""
     from ssdfolio.cli.outcome import print_grid
-    from ssdfolio.flows.server.status import up_url
+    from ssdfolio.local_server.status import up_url
     from ssdfolio.pipeline.status import statuses
     from ssdfolio.report.grids import Grid
 

@@ -16,11 +16,11 @@ def up(
     studies: Annotated[list[str] | None, Argument(metavar="[STUDY]...", help="Studies to run every month.")] = None,
     host: Annotated[str, Option(help="Any but loopback needs PREFECT_SERVER_API_AUTH_STRING.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 4200,
-    standby: Annotated[bool, Option(hidden=True, help="Accepted, and does nothing.")] = False,
+    standby: Annotated[bool, Option(hidden=True)] = False,  # accepted from release 0.2.0, and does nothing
 ) -> None:
     """Start the Prefect server and its UI, and serve each study's monthly run and backfills until stopped."""
-    from ssdfolio.flows.server.launch import Address, check_address
-    from ssdfolio.flows.server.session import prefect_session, ui_url
+    from ssdfolio.local_server.launch import Address, check_address
+    from ssdfolio.local_server.session import prefect_session, ui_url
     from ssdfolio.pipeline.verify import to_serve
 
     check_address(address := Address(host, port))
@@ -40,8 +40,8 @@ def up(
 
 
 def _wait_for_our_turn() -> None:
-    from ssdfolio.flows.server.launch import wait_for_exit
-    from ssdfolio.flows.server.status import running_server
+    from ssdfolio.local_server.launch import wait_for_exit
+    from ssdfolio.local_server.status import running_server
 
     while other := running_server(server_folder()):
         if other.standing:

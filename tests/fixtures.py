@@ -54,7 +54,7 @@ class SharedServer:
 def shared_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     variables = {"SSDFOLIO_HOME": folder, "PREFECT_API_URL": None, "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": 5}
-    with background(folder / "up.log", "ssdfolio", "up", "--port", 0, "--no-standby", **variables) as up:
+    with background(folder / "up.log", "ssdfolio", "up", "--port", 0, **variables) as up:
         yield SharedServer(up.wait_for_line("Prefect UI:"), folder)
 
 

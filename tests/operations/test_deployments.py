@@ -9,7 +9,9 @@ from playwright.sync_api import expect
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.states import Scheduled
 
+from ssdfolio.flows.serving import register
 from ssdfolio.market import calendars
+from ssdfolio.pipeline.verify import to_serve
 from ssdfolio.trading import due
 from tests.browser import PATIENCE, visit
 from tests.desk import receiver
@@ -113,6 +115,44 @@ def test_a_month_killed_at_any_write_is_issued_and_told_once(cli, small, month, 
     assert killed.returncode == -signal.SIGKILL, killed.stdout
     assert len(messages) == len(cli.table("small", "revisions")) == 1
     assert len(pd.read_csv("home/orders.csv")) == len(cli.table("small", "orders")) > 0
+
+
+def register_as_up_does(small):
+    """The deployments' ids, and what was said."""
+    said = []
+    _, ids = register(to_serve([str(small)]), lambda message, style=None: said.append(message))
+    return ids, " ".join(said)
+
+
+def catch_up_runs(prefect, deployment_id):
+    runs = prefect.read_flow_runs(deployment_filter=DeploymentFilter(id={"any_": [deployment_id]}))
+    return [run for run in runs if not run.auto_scheduled]
+
+
+def test_restarting_up_leaves_a_paused_deployment_paused_and_starts_no_run(small, month, prefect):
+    small.write(name="paused", strategies=["ssd"], exchange="XNYS")
+    (scheduled, *others), _ = register_as_up_does(small)
+    prefect.pause_deployment(scheduled)
+
+    _, said = register_as_up_does(small)
+
+    assert prefect.read_deployment(scheduled).paused
+    assert not any(prefect.read_deployment(other).paused for other in others)
+    assert '"paused" is paused' in said
+    assert len(catch_up_runs(prefect, scheduled)) == 1
+
+
+def test_restarting_up_leaves_a_schedule_that_was_switched_off(small, month, prefect):
+    small.write(name="partly", strategies=["ssd"], exchange="XNYS")
+    (scheduled, *_), _ = register_as_up_does(small)
+    first, *rest = prefect.read_deployment(scheduled).schedules
+    prefect.update_deployment_schedule(scheduled, first.id, active=False)
+
+    register_as_up_does(small)
+
+    active = {entry.schedule.cron: entry.active for entry in prefect.read_deployment(scheduled).schedules}
+    assert active == {first.schedule.cron: False} | {entry.schedule.cron: True for entry in rest}
+    assert len(catch_up_runs(prefect, scheduled)) == 2
 
 
 def test_a_study_with_an_end_cannot_be_scheduled(cli, small):

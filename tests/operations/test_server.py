@@ -1,5 +1,6 @@
 """The server that ssdfolio starts for itself: who may use it, and that it comes and goes cleanly."""
 
+import asyncio
 import json
 import os
 import re
@@ -7,10 +8,9 @@ import signal
 import socket
 import sqlite3
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from importlib import resources
-from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -18,10 +18,9 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from ssdfolio.flows.server.status import up_url
-from tests.processes import REPOSITORY, background, finish, is_running, until
-
-SCHEMA = resources.files("ssdfolio.flows.server").joinpath("prefect_schema.sql").read_text()
+from ssdfolio.local_server import prefect_internals
+from ssdfolio.local_server.status import up_url
+from tests.processes import background, finish, is_running, until
 
 
 def server_pid(home):
@@ -81,7 +80,7 @@ def test_settings_for_a_team_s_server_do_not_reach_ours(small, home, tmp_path):
 
     def database(name):
         with closing(sqlite3.connect(team / name)) as theirs:
-            theirs.executescript(SCHEMA)
+            theirs.execute("CREATE TABLE theirs (id)")
         return f"sqlite+aiosqlite:///{team / name}"
 
     (tmp_path / ".env").write_text(
@@ -140,7 +139,7 @@ def test_a_run_can_be_submitted_while_others_are_writing(shared_server):
 
 
 def test_up_is_found_without_importing_prefect(shared_server, home):
-    ask = "import sys; from ssdfolio.flows.server.status import up_url; print(up_url(), 'prefect' in sys.modules)"
+    ask = "import sys; from ssdfolio.local_server.status import up_url; print(up_url(), 'prefect' in sys.modules)"
 
     assert finish("python", "-c", ask, SSDFOLIO_HOME=shared_server.home).stdout.split() == [shared_server.url, "False"]
     assert up_url() is None
@@ -171,7 +170,6 @@ def test_ctrl_c_while_a_run_is_starting_prints_no_traceback(small, tmp_path):
 
     assert "Traceback" not in up.output
     assert up.output.endswith("Stopped.\n")
-    assert not (small.path.parent / "home" / "prefect" / "standby.log").exists()  # serving a study, it keeps none
 
 
 def test_deleting_runs_takes_their_logs_and_artifacts_and_spares_the_rest(prefect):
@@ -179,7 +177,7 @@ def test_deleting_runs_takes_their_logs_and_artifacts_and_spares_the_rest(prefec
     from prefect.client.schemas.actions import ArtifactCreate
     from prefect.states import Completed, Running
 
-    from ssdfolio.flows.server.history import delete_flow_runs
+    from ssdfolio.local_server.history import delete_flow_runs
 
     old, kept, running = runs = [
         prefect.create_flow_run(flow(name="pruned")(lambda: None), state=state).id
@@ -200,28 +198,40 @@ def test_deleting_runs_takes_their_logs_and_artifacts_and_spares_the_rest(prefec
         assert remaining(kind, kind, "flow_run_id") == {str(kept), str(running)}
 
 
-def test_if_prefect_changes_its_background_workers_a_command_waits_for_them_instead(monkeypatch):
-    from ssdfolio.flows.server import session
-
-    waits = []
+def test_if_prefect_drops_its_background_workers_a_command_waits_for_them_instead(monkeypatch):
     monkeypatch.setitem(sys.modules, "prefect.events.worker", None)
-    monkeypatch.setattr(session, "time", SimpleNamespace(sleep=waits.append))
+    monkeypatch.setattr(prefect_internals, "BLIND_WAIT", 0.2)
+    began = time.monotonic()
 
-    session._flush()
+    prefect_internals.flush_client()
 
-    assert waits == [session.BLIND_FLUSH]
+    assert time.monotonic() - began >= 0.2
+
+
+def test_if_prefect_moves_its_database_code_the_server_starts_and_stops_without_it(monkeypatch, caplog):
+    for module in ("prefect.server.database", "prefect.server.database.configurations"):
+        monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setattr(prefect_internals, "BLIND_WAIT", 0.2)
+    began = time.monotonic()
+
+    prefect_internals.queue_writers()
+    asyncio.run(prefect_internals.wait_for_writes(60))
+
+    assert "may be refused" in caplog.text
+    assert 0.2 <= time.monotonic() - began < 30
 
 
 @pytest.mark.slow
-def test_the_schema_that_ships_is_what_prefect_s_migrations_make():
-    revision = re.search(r"alembic_version\" VALUES\('(\w+)'", SCHEMA)[1]
+def test_a_damaged_database_is_explained_and_kept_for_its_blocks(small, home):
+    (home / "prefect").mkdir(parents=True)
+    (database := home / "prefect" / "prefect.db").write_bytes(b"not a database" * 100)
 
-    made = finish("python", "-m", "tests.operations.prefect_schema", revision, cwd=REPOSITORY)
+    done = finish("ssdfolio", "run", small)
 
-    def parts(schema):  # Alembic puts a table's constraints in no fixed order
-        return sorted(sorted(re.split(r"[\s,;]+", statement)) for statement in schema.splitlines())
-
-    assert parts(made.stdout) == parts(SCHEMA), made.stderr
+    assert done.returncode == 1
+    assert "restore it from a backup" in done.stderr
+    assert not re.search("remove|delete", done.stderr)
+    assert database.read_bytes() == b"not a database" * 100
 
 
 def test_other_commands_find_the_server_that_is_up(shared_server, small):

@@ -1,6 +1,5 @@
-"""The server's own process: `python -m ssdfolio.flows.server.process FOLDER STARTER [HOST PORT]`."""
+"""The server's own process: `python -m ssdfolio.local_server.process FOLDER STARTER [HOST PORT]`."""
 
-import gc
 import json
 import os
 import socket
@@ -14,33 +13,29 @@ from pathlib import Path
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ssdfolio import environment
-from ssdfolio.flows.server import locks
-from ssdfolio.flows.server.launch import Address, listening
-from ssdfolio.flows.server.origins import OwnOriginOnly, is_loopback
-from ssdfolio.flows.server.settings import configure_server
-from ssdfolio.flows.server.status import OwnServer
+from ssdfolio.local_server import locks, prefect_internals
+from ssdfolio.local_server.launch import Address, listening
+from ssdfolio.local_server.origins import OwnOriginOnly, is_loopback
+from ssdfolio.local_server.settings import configure_server
+from ssdfolio.local_server.status import OwnServer
 
 LONGEST_DRAIN = 120  # seconds; the queue of a thousand tasks empties in a few
 LONGEST_STOP = LONGEST_DRAIN + 30
-NICENESS = 5  # a third of a busy process's share; less would make the UI slow on a loaded machine
 
 
 def main(folder: Path, starter: int, address: Address | None) -> None:
-    environment.collect_garbage_rarely()
     with locks.server_lock(folder).acquire(timeout=5), listening(address or Address("127.0.0.1", 0)) as listener:
         record = OwnServer(_url_of(listener), os.getpid(), standing=address is not None, starter=starter)
         (draft := folder / "server.json.new").write_text(json.dumps(asdict(record)))
         draft.replace(folder / "server.json")
         configure_server(folder, record.url, record.standing)
-        server = _Server(
+        server = uvicorn.Server(
             uvicorn.Config(
                 lambda: OwnOriginOnly(_prefect_app(folder), loopback_names=is_loopback(listener.getsockname()[0])),
                 factory=True,
                 lifespan="on",
                 log_level="warning",
                 timeout_graceful_shutdown=3,
-                ws_per_message_deflate=False,  # each task's events would be compressed to cross the loopback
             )
         )
         threading.Thread(target=_stop_when_unused, args=[server, folder], daemon=True).start()
@@ -55,19 +50,17 @@ def _url_of(listener: socket.socket) -> str:
 
 def _prefect_app(folder: Path) -> ASGIApp:
     """Prefect's app, which is told to stop only when it has written all that it was sent."""
-    gc.disable()  # until it has started: nearly all that is made by then lasts
     from prefect.server.api.server import create_app
 
-    from ssdfolio.flows.server import database
-
-    database.create_if_absent(folder)
-    database.queue_writers()
+    if not (folder / "prefect.db").exists():
+        (folder / "memo_store.toml").unlink(missing_ok=True)  # it would say that the types of block are registered
+    prefect_internals.queue_writers()
     app = create_app()
 
     async def draining(scope: Scope, receive: Receive, send: Send) -> None:
         async def next_message() -> Message:
             if (message := await receive())["type"] == "lifespan.shutdown":  # every connection has closed by now
-                await database.wait_for_writes(LONGEST_DRAIN)
+                await prefect_internals.wait_for_writes(LONGEST_DRAIN)
             return message
 
         await app(scope, next_message, send)
@@ -75,27 +68,13 @@ def _prefect_app(folder: Path) -> ASGIApp:
     return draining
 
 
-class _Server(uvicorn.Server):
-    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await super().startup(sockets)
-        gc.freeze()
-        gc.enable()
-        _give_way()
-
-
-def _give_way() -> None:
-    """Recording a run's tasks takes seconds of processor time, which can wait while the run computes."""
-    if sys.platform != "win32":
-        os.nice(NICENESS)
-    if sys.platform == "linux":  # it shares the processor among sessions first, and the server has its own
-        with suppress(OSError):
-            Path("/proc/self/autogroup").write_text(str(NICENESS))
-
-
 def _stop_when_unused(server: uvicorn.Server, folder: Path) -> None:
-    """The gate stays shut until the process ends, so that no command joins a server that is stopping."""
+    """Stop the server once no command needs it.
+
+    The gate stays locked until the process ends, so that no command joins a server that is stopping.
+    """
     while (folder / "users").exists():
-        with suppress(OSError), locks.gate(folder):  # the next look makes up for one that fails
+        with suppress(OSError), locks.gate(folder):  # a poll that fails is simply repeated
             if not locks.members(folder, "users"):
                 _stop(server)
         time.sleep(0.1)

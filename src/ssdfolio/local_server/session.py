@@ -10,16 +10,15 @@ import httpx
 
 from ssdfolio import environment
 from ssdfolio.environment import server_folder
-from ssdfolio.flows.server.console import Tell, showing
-from ssdfolio.flows.server.launch import Address, failed_start, own_server
-from ssdfolio.flows.server.locks import member_of
-from ssdfolio.flows.server.settings import PASSWORD, configure_client
-from ssdfolio.flows.server.status import running_server
+from ssdfolio.local_server.console import Tell, showing
+from ssdfolio.local_server.launch import Address, failed_start, own_server
+from ssdfolio.local_server.locks import member_of
+from ssdfolio.local_server.prefect_internals import flush_client
+from ssdfolio.local_server.settings import PASSWORD, configure_client
+from ssdfolio.local_server.status import running_server
 from ssdfolio.schemas.errors import OperationalError, disk_faults_explained
 
-LONGEST_START = 300  # seconds; a start takes about 5 on an idle machine
-LONGEST_FLUSH = 60
-BLIND_FLUSH = 5  # Prefect sends logs every 2 seconds
+LONGEST_START = 300  # seconds; a first start, which migrates the database, takes about 15 on an idle machine
 RUN_LOGGERS = ("prefect.flow_runs.ssdfolio", "prefect.task_runs.ssdfolio")
 
 
@@ -40,19 +39,19 @@ def prefect_session(
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with ExitStack() as stack:
         if api := os.environ.get("PREFECT_API_URL"):
-            _check_given(api)
-            new, given_ui = False, ui_url(api)
+            _check_users_server(api)
+            new, users_ui = False, ui_url(api)
         else:
             if check and (not (server := running_server(server_folder())) or server.new):
                 check()
             api, new = stack.enter_context(_on_own_server(tell, address))
-            given_ui = ""
+            users_ui = ""
         if address:
             with disk_faults_explained(server_folder()):
-                stack.enter_context(member_of(server_folder(), "up", given_ui))
+                stack.enter_context(member_of(server_folder(), "up", users_ui))
         stack.enter_context(_server_faults_explained(api))
         stack.enter_context(showing(tell, *RUN_LOGGERS))
-        stack.callback(_flush)
+        stack.callback(flush_client)  # before the server stops
         if new:
             _mark_leftovers_crashed(began)
         yield api
@@ -64,7 +63,8 @@ def _on_own_server(tell: Tell, address: Address | None) -> Iterator[tuple[str, b
     with own_server(folder, address) as server:
         configure_client(folder, server.url)
         if server.new:
-            tell("Starting a Prefect server.")
+            first = "" if (folder / "prefect.db").exists() else " The first start takes longer."
+            tell(f"Starting a Prefect server.{first}")
         api, deadline = f"{server.url}/api", time.monotonic() + LONGEST_START
         while _is_starting(api, deadline):
             time.sleep(0.05)
@@ -94,8 +94,8 @@ def _answers(api: str) -> bool:
         return False
 
 
-def _check_given(api: str) -> None:
-    """Prefect's client has the user's credentials and certificates, so it does the asking."""
+def _check_users_server(api: str) -> None:
+    """Check that the user's own server answers. Prefect's client asks, since it has the credentials."""
     from prefect import get_client
 
     try:
@@ -138,23 +138,8 @@ def _server_faults_explained(api: str) -> Iterator[None]:
         raise OperationalError(f"The Prefect server at {shown(api)} failed the request ({cause}). {remedy}") from None
 
 
-def _flush() -> None:
-    """Task states and logs are sent in the background, and must arrive before the server stops.
-
-    This is the one use of Prefect's inner workings, which any release may change. Then it waits instead.
-    """
-    try:
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-
-        EventsWorker.drain_all(timeout=LONGEST_FLUSH)
-        APILogWorker.drain_all(timeout=LONGEST_FLUSH)
-    except (ImportError, AttributeError, TypeError):
-        time.sleep(BLIND_FLUSH)
-
-
 def _mark_leftovers_crashed(before: dt.datetime) -> None:
-    """A run that was in progress when no server was has been killed, and would show as running for ever."""
+    """Mark the runs that an earlier server left in progress as crashed. They would show as running for ever."""
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter
     from prefect.states import Crashed

@@ -11,14 +11,14 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
 
-from ssdfolio.flows.server.console import Tell
+from ssdfolio.local_server.console import Tell
 
-PAUSE = 5  # seconds between looks
-LATEST = 20  # runs in a look
+POLL_INTERVAL = 5  # seconds
+LATEST = 20  # runs in a poll
 
 
 @contextmanager
-def telling_of_ends(tell: Tell, deployments: Sequence[UUID]) -> Iterator[None]:
+def announcing_finished_runs(tell: Tell, deployments: Sequence[UUID]) -> Iterator[None]:
     stop = threading.Event()
     threading.Thread(target=_watch, args=(tell, deployments, stop), daemon=True).start()
     try:
@@ -32,8 +32,8 @@ def _watch(tell: Tell, deployments: Sequence[UUID], stop: threading.Event) -> No
     ended = FlowRunFilter.model_validate(
         {"deployment_id": {"any_": deployments}, "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
     )
-    while not stop.wait(PAUSE):
-        with suppress(httpx.HTTPError), get_client(sync_client=True) as client:  # the next look makes up for it
+    while not stop.wait(POLL_INTERVAL):
+        with suppress(httpx.HTTPError), get_client(sync_client=True) as client:  # a poll that fails is simply repeated
             runs = client.read_flow_runs(flow_run_filter=ended, sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=LATEST)
             for run in reversed(runs):
                 if (state := run.state) and state.timestamp >= began and run.id not in told:

@@ -27,7 +27,7 @@ def server_lock(folder: Path) -> BaseFileLock:
 
 
 def is_held(lock: BaseFileLock) -> bool:
-    """Ask only inside the gate: asking takes a free lock for a moment, which would mislead another who asks."""
+    """Whether a process holds `lock`. Call inside the gate: the test itself takes a free lock for a moment."""
     try:
         with lock.acquire(blocking=False):
             return False
@@ -50,7 +50,7 @@ def member_of(folder: Path, role: Role, note: str = "") -> Iterator[None]:
 
 
 def members(folder: Path, role: Role) -> list[str]:
-    """The note of each living member. Ask only inside the gate."""
+    """The note of each living member. Call inside the gate."""
     notes = []
     for note in (folder / role).glob("*.txt"):
         if is_held(FileLock(lock := note.with_suffix(".lock"))):

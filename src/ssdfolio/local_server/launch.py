@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ssdfolio.flows.server import locks
-from ssdfolio.flows.server.origins import is_loopback
-from ssdfolio.flows.server.settings import PASSWORD
-from ssdfolio.flows.server.status import OwnServer, found_server, running_server
+from ssdfolio.local_server import locks
+from ssdfolio.local_server.origins import is_loopback
+from ssdfolio.local_server.settings import PASSWORD
+from ssdfolio.local_server.status import OwnServer, found_server, running_server
 from ssdfolio.schemas.errors import InputError, OperationalError, disk_faults_explained
 
-PAUSE = 0.02  # seconds between looks at a server that is starting or stopping
+POLL_INTERVAL = 0.02  # seconds, for a server that is starting or stopping
 
 
 @dataclass(frozen=True)
@@ -59,19 +59,20 @@ def own_server(folder: Path, address: Address | None = None) -> Iterator[OwnServ
 def failed_start(folder: Path) -> OperationalError:
     return OperationalError(
         f"The Prefect server did not start: see {folder / 'server.log'}. Check that the disk has space. "
-        f"If its database is damaged, remove {folder}: it has the UI's history and blocks, but no results."
+        f"If {folder / 'prefect.db'} is damaged, restore it from a backup: it holds your notification blocks. "
+        "Meanwhile, PREFECT_API_URL can name another server. Your results are not affected."
     )
 
 
 def _start(folder: Path, address: Address | None) -> tuple[OwnServer, subprocess.Popen[bytes]]:
-    """Returns once the new process holds the server's lock and its port, which is before its slow imports."""
+    """Start the server's process, and wait until it holds its lock and port, which is before its slow imports."""
     if address:
         listening(address).close()  # so that the user, and not only the log, hears what is wrong with it
     (record := folder / "server.json").unlink(missing_ok=True)
     where = [address.host, str(address.port)] if address else []
     with (folder / "server.log").open("wb") as log:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ssdfolio.flows.server.process", folder, str(os.getpid()), *where],
+            [sys.executable, "-P", "-m", "ssdfolio.local_server.process", folder, str(os.getpid()), *where],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -80,7 +81,7 @@ def _start(folder: Path, address: Address | None) -> tuple[OwnServer, subprocess
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
     while not record.exists() and process.poll() is None:
-        time.sleep(PAUSE)
+        time.sleep(POLL_INTERVAL)
     if not (server := found_server(folder)):
         raise failed_start(folder)
     return server, process
@@ -109,4 +110,4 @@ def _stops(folder: Path) -> bool:
                 return False
             if not found_server(folder):
                 return True
-        time.sleep(PAUSE)
+        time.sleep(POLL_INTERVAL)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ssdfolio.environment import server_folder
-from ssdfolio.flows.server import locks
+from ssdfolio.local_server import locks
 from ssdfolio.schemas.errors import disk_faults_explained
 
 

@@ -49,7 +49,10 @@ class _Muting:
 
 
 async def quiet_once_interrupted(serving: Awaitable[None]) -> None:
-    """Ctrl-C reaches the runs' processes too, and Prefect would relay the traceback of one that is starting."""
+    """Await `serving`, and mute standard error after Ctrl-C.
+
+    Ctrl-C reaches the runs' processes too, and Prefect would relay the traceback of one that is starting.
+    """
     stream, stop = _Muting(sys.stderr), signal.getsignal(signal.SIGINT)
     if not callable(stop):  # a shell's background job ignores Ctrl-C
         return await serving

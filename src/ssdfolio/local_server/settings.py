@@ -26,7 +26,7 @@ _BATCHES = {
 }
 # A server that lives for one command has no UI, schedule, automation or worker. Its runs, tasks, logs and artifacts
 # are recorded, but not the feed of events, which repeats them.
-_PASSING = {
+_TEMPORARY = {
     **{
         f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
         for service in ("SCHEDULER", "TRIGGERS", "LATE_RUNS", "FOREMAN", "CLEANUP_RECONCILER", "EVENT_PERSISTER")
@@ -39,7 +39,7 @@ _PASSING = {
 
 
 def configure_server(folder: Path, url: str, standing: bool) -> None:
-    """In the server's process, before it imports Prefect."""
+    """Set the server's variables. Call in its process, before it imports Prefect."""
     os.chdir(folder / "users")  # holds nothing but our locks
     for name in list(os.environ):
         # Prefect ignores the case of a name.
@@ -48,7 +48,7 @@ def configure_server(folder: Path, url: str, standing: bool) -> None:
     if not os.environ.get(PASSWORD):
         os.environ.pop(PASSWORD, None)
     os.environ.update(
-        _BATCHES | ({} if standing else _PASSING),
+        _BATCHES | ({} if standing else _TEMPORARY),
         PREFECT_HOME=str(folder),
         PREFECT_PROFILES_PATH=os.devnull,
         PREFECT_API_URL=f"{url}/api",
@@ -61,7 +61,7 @@ def configure_server(folder: Path, url: str, standing: bool) -> None:
 
 
 def configure_client(folder: Path, url: str) -> None:
-    """In a command, before it imports Prefect. A variable outranks the files and the profile."""
+    """Point a command at the server. Call before it imports Prefect. A variable outranks the files and the profile."""
     for name in list(os.environ):
         if name.upper() in ("PREFECT_API_URL", "PREFECT_UI_URL", "PREFECT_HOME", "PREFECT_PROFILE"):
             del os.environ[name]

@@ -1,1 +1,0 @@
-"""The Prefect server that commands share when `PREFECT_API_URL` names none."""

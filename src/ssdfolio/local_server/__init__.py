@@ -1,0 +1,1 @@
+"""The Prefect server that a home starts for itself, and a command's connection to it or to a team's."""
