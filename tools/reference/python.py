@@ -19,7 +19,12 @@ GROUPS = {
         "ssdfolio.schemas.findings.Finding",
         "ssdfolio.read_prices",
     ),
-    "Backtests": ("ssdfolio.backtest", "ssdfolio.evaluate.results.Results", "ssdfolio.evaluate.evidence.evidence"),
+    "Backtests": (
+        "ssdfolio.backtest",
+        "ssdfolio.evaluate.results.Results",
+        "ssdfolio.api.results.BacktestResults",
+        "ssdfolio.evaluate.evidence.evidence",
+    ),
     "Dominance": (
         *("ssdfolio.optimize_ssd", "ssdfolio.api.ssd.SSDPortfolio", "ssdfolio.optimize.dominance.Certificate"),
         *("ssdfolio.dominates", "ssdfolio.SSDOptimization"),

@@ -8,11 +8,11 @@ import pandas as pd
 from ssdfolio import environment
 from ssdfolio.api.frames import checked_membership, checked_rates, checked_returns
 from ssdfolio.api.inputs import checked_holdings
+from ssdfolio.api.results import BacktestResults, Factors, factor_returns
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.execution import run_on_threads
 from ssdfolio.engine.history import History
 from ssdfolio.engine.plan import make_plan
-from ssdfolio.evaluate.results import Results
 from ssdfolio.evaluate.tabulate import tabulate
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import BENCHMARK, Method
@@ -30,9 +30,10 @@ def backtest(
     groups: Mapping[str, str] | None = None,
     risk_free: float | pd.Series = 0.0,
     holdings: Mapping[str, float] | pd.Series | None = None,
+    factors: Factors | None = None,
     threads: int | None = None,
     **settings: Any,
-) -> Results:
+) -> BacktestResults:
     """Rebalance each strategy on rolling windows, and account for what it would have earned.
 
     At each rebalance a strategy sees the `window` returns before it. Its weights w are bought at the previous close,
@@ -51,6 +52,7 @@ def backtest(
         groups: Each ticker's group, for `group_bounds`.
         risk_free: A yearly rate as a fraction, or a dated series of them.
         holdings: The weights held before the first rebalance, in place of cash.
+        factors: Factor returns by date, or a file of them, for the table `factors` and the report.
         threads: How many estimates and solves run at once; one a core by default. Results do not depend on it.
         **settings: Any other study key of the method or mandate, such as `cost_bps` or `rebalance_every`.
 
@@ -77,9 +79,10 @@ def backtest(
         findings=endings,
     )
     held = None if holdings is None else checked_holdings(holdings, "holdings", stocks.columns)
+    factors = factor_returns(factors)
     plan = make_plan(Backtest.of(history, method, holdings=held))
     work = run_on_threads(plan, threads or environment.threads())
-    return tabulate(plan.backtest, work.decisions, work.estimates)
+    return BacktestResults.of(tabulate(plan.backtest, work.decisions, work.estimates), history, method, factors)
 
 
 def _as_tables(strategies: Iterable[Any] | Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:

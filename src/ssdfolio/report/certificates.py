@@ -16,35 +16,35 @@ class Latest:
     """The newest portfolios of a window."""
 
     window: int
-    date: pd.Timestamp
+    date: pd.Timestamp  # of the newest
     decisions: pd.DataFrame  # a row a strategy, with its certificate
     holdings: dict[str, pd.Series]  # by strategy: the weights above 0, largest first
 
     @classmethod
     def of(cls, window: int, decisions: pd.DataFrame, weights: pd.DataFrame) -> Self:
-        """From that window's rows of the two tables."""
-        date = decisions["date"].max()
-        held = weights[(weights["date"] == date) & (weights["weight"] > 0)].set_index("ticker")
+        """Take each strategy's last rebalance from that window's rows of the two tables. Offsets make them differ."""
+        last = decisions[decisions["date"] == decisions.groupby("strategy")["date"].transform("max")]
+        held = weights[weights["weight"] > 0].merge(last[["strategy", "date"]]).set_index("ticker")
         holdings = {
             strategy: own.sort_values(ascending=False, kind="stable")
             for strategy, own in held.groupby("strategy", sort=False)["weight"]
         }
-        return cls(window, date, decisions[decisions["date"] == date], holdings)
+        return cls(window, last["date"].max(), last, holdings)
 
     def margins(self, market: Market, kind: str | None = None) -> pd.DataFrame:
         """Each portfolio's `tail_margins` over its window, in "log" or "simple" returns, or else in its own scenarios.
 
         A stale decision is left out: it was made on other data, so its curve would not be its certificate's.
         """
-        end = int(market.returns.index.searchsorted(self.date))
-        rows = slice(max(end - self.window, 0), end)
-        log = market.returns.iloc[rows].fillna(0).to_numpy(), market.benchmark.iloc[rows].to_numpy()
-        returns = {"log": log, "simple": (np.expm1(log[0]), np.expm1(log[1]))}
         curves = {}
         for decision in self.decisions[~self.decisions["stale"]].itertuples():
-            held, (stocks, index) = self.holdings[decision.strategy], returns[kind or decision.scenarios]
-            portfolio = stocks[:, market.returns.columns.get_indexer(held.index)] @ held.to_numpy()
-            curves[decision.strategy] = -tail_shortfall(portfolio, index)
+            end = int(market.returns.index.searchsorted(decision.date))
+            rows, held = slice(max(end - self.window, 0), end), self.holdings[decision.strategy]
+            stocks = market.returns.iloc[rows][held.index].fillna(0).to_numpy()
+            index = market.benchmark.iloc[rows].to_numpy()
+            if (kind or decision.scenarios) == "simple":
+                stocks, index = np.expm1(stocks), np.expm1(index)
+            curves[decision.strategy] = -tail_shortfall(stocks @ held.to_numpy(), index)
         return pd.DataFrame(curves)
 
 

@@ -32,7 +32,7 @@ YEAR = pd.Timedelta(days=365.25)
 
 
 def emphasised(chart: Chart, lineup: Lineup) -> Chart:
-    """The featured line bold. A grid is one entry of the key. A crowd is faint, and a hover names one line of it."""
+    """Make the featured line bold, give each grid one entry in the key, and draw the rest faintly if they are many."""
     labels = {text(label): label for label in (BENCHMARK, *lineup.specs)}
     families = len(set(map(lineup.family, lineup.specs)))
     for view in chart.views.values():
@@ -64,26 +64,34 @@ def drawdown_chart(title: str, growth: pd.DataFrame, lineup: Lineup) -> Chart:
 
 
 def turnover_chart(title: str, decisions: pd.DataFrame, lineup: Lineup) -> Chart | None:
-    trades = by_strategy(decisions, "turnover").iloc[1:].dropna(how="all")
+    after_the_first = decisions[decisions.duplicated("strategy")]
+    trades = by_strategy(after_the_first, "turnover").dropna(how="all")
     if trades.empty:
         return None
     axis = {"title": {"text": "Share of the portfolio traded"}, "rangemode": "tozero", **PERCENT}
-    views = {"Each rebalance": time_series(trades, lineup.colours, axis)}
-    span = trades.index[-1] - trades.index[0]
-    if span > 1.9 * YEAR and (a_year := round((len(trades) - 1) * (YEAR / span))) > 1:
-        smooth = trades.rolling(a_year).mean().dropna(how="all")
-        views = {"Mean over a year": time_series(smooth, lineup.colours, axis), **views}
+    views = {"Each rebalance": _by_rebalance(trades, lineup, axis)}
+    dates = trades.iloc[:, 0].dropna().index  # of one strategy, since offsets give each its own
+    span = dates.max() - dates.min()
+    if span > 1.9 * YEAR and (in_a_year := round((len(dates) - 1) * (YEAR / span))) > 1:
+        smooth = trades.apply(lambda own: own.dropna().rolling(in_a_year).mean()).dropna(how="all")
+        views = {"Mean over a year": _by_rebalance(smooth, lineup, axis), **views}
     return Chart(title, views)
+
+
+def _by_rebalance(table: pd.DataFrame, lineup: Lineup, axis: Spec) -> Spec:
+    """Draw lines that pass over the dates on which only other strategies rebalance."""
+    view = time_series(table, lineup.colours, axis)
+    return view | {"data": [trace | {"connectgaps": True} for trace in view["data"]]}
 
 
 def tail_scale_chart(title: str, decisions: pd.DataFrame, lineup: Lineup) -> Chart | None:
     scales = by_strategy(decisions, "tail_scale").dropna(axis=1, how="all")
     axis = {"title": {"text": "Scale on the index's spread"}, "hoverformat": ".3f"}
-    return None if scales.empty else Chart.of(title, time_series(scales, lineup.colours, axis))
+    return None if scales.empty else Chart.of(title, _by_rebalance(scales, lineup, axis))
 
 
 def tail_chart(title: str, margins: pd.DataFrame, lineup: Lineup, words: Wording, simple: pd.DataFrame | None) -> Chart:
-    """Each strategy's `tail_margins`, and those in `simple` returns if they differ. Dominance is none below zero."""
+    """Draw each strategy's `tail_margins`, and those in `simple` returns. A curve that stays above zero dominates."""
     count = len(margins)
     sizes = np.arange(1, count + 1)
     mean_axis = f"Margin over the index, bp a {words.row}"
@@ -108,7 +116,7 @@ def tail_chart(title: str, margins: pd.DataFrame, lineup: Lineup, words: Wording
 
 
 def interval_chart(title: str, evidence: pd.DataFrame, lineup: Lineup) -> Chart | None:
-    """Each strategy's tail ratio and Sharpe difference, with their intervals."""
+    """Draw each strategy's tail ratio and Sharpe difference, with their intervals."""
     if len(evidence) > MOST_INTERVALS or evidence["sharpe_difference"].isna().all():
         return None
     tail = evidence[["strategy", "tail_ratio", "tail_ratio_low", "tail_ratio_high"]]
@@ -140,7 +148,7 @@ def _intervals(table: pd.DataFrame, lineup: Lineup, label: str, parity: float) -
 
 
 def risk_charts(estimates: pd.DataFrame, words: Wording) -> list[Chart]:
-    """The means of the DCC forecasts, a line a window. Greys, since the colours stand for strategies."""
+    """Draw the means of the DCC forecasts. The lines are grey, since colours stand for strategies."""
     measures: Mapping[str, tuple[str, Spec]] = {
         "mean_correlation": ("Mean correlation of all pairs", {"hoverformat": ".3f"}),
         "mean_volatility": ("Mean volatility of the stocks, annualised", {"rangemode": "tozero", **PERCENT}),

@@ -5,7 +5,7 @@ from itertools import cycle
 
 from ssdfolio.schemas.method import BENCHMARK
 
-# By type: the Okabe-Ito palette and four more. Each pair stays apart under the three kinds of colour blindness.
+# By type: the Okabe-Ito palette and five more. Each pair stays apart under the three kinds of colour blindness.
 COLOURS = {
     BENCHMARK: "#000000",
     "equal-weight": "#CC79A7",
@@ -17,6 +17,7 @@ COLOURS = {
     "ssd-scaled": "#E69F00",
     "ssd-calibrated": "#8B1A1A",
     "ssd-unscaled": "#C9C27A",
+    "variance-calibrated": "#882266",
     "tsd": "#8844EE",
 }
 SPARE = ("#AA4499", "#999933", "#44AA99", "#5F7A8C", "#8C6D46", "#117733", "#EE6677", "#999999")

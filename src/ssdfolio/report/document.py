@@ -37,7 +37,8 @@ def document(template: str, **values: Any) -> str:
     )
     # Unsorted, since the order of a chart's views is the order of its menu.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {one.__name__: one for one in (number, share, p_value, basis_points, counted, day)}
+    filters = (number, share, p_value, basis_points, counted, day)
+    environment.filters |= {function.__name__: function for function in filters}
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
     return environment.get_template(template).render(plotly=Markup(plotly), **values)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ssdfolio.evaluate.results import Results
 from ssdfolio.report.lineup import MOST_SIDE_BY_SIDE
-from ssdfolio.report.wording import Wording
+from ssdfolio.report.wording import Wording, costs
 from ssdfolio.schemas.method import BENCHMARK, Method
 
 SMALLEST_SHOWN = 0.00005  # a weight that would print as 0.00%
@@ -18,7 +18,7 @@ _MEASURES = {
     "a year": ("annual_growth_rate", ".1%"),
     "Sharpe": ("sharpe", ".2f"),
     "drawdown": ("max_drawdown", ".1%"),
-    "CVaR": ("cvar", ".2%"),
+    "tail loss": ("cvar", ".2%"),
     "fallbacks": ("fallback_months", "d"),
 }
 
@@ -72,17 +72,19 @@ def _by_year(title: str, summary: pd.DataFrame, yearly: pd.DataFrame) -> Grid:
     totals = (
         ["total", *(number(growth, ".4f" if growth < 100 else ".1f") for growth in summary["total_growth"])],
         ["Sharpe", *(number(sharpe, ".2f") for sharpe in summary["sharpe"])],
+        ["tail loss", *(number(loss, ".2%") for loss in summary["cvar"])],
         ["fallbacks", *map(str, summary["fallback_months"])],
     )
     return Grid(title, ["year", *summary["strategy"]], rows, totals)
 
 
 def performance_key(results: Results, method: Method) -> str:
-    costs = f"after costs of {method.cost_bps:g} bp" if method.cost_bps else "before costs"
     by_year = [_side_by_side(labels) for _, labels in results.summary.groupby("window")["strategy"]]
     return (
-        f"Growth is a factor (1.67 is +67%), by {method.accounting} accounting, {costs}. "
+        f"The backtest's growth is a factor (1.67 is +67%), by {method.accounting} accounting, "
+        f"{costs(method, results.summary)}. "
         f"{'* marks a part year. ' * any(by_year)}"
+        "The tail loss is the mean loss in the worst 5% of returns (CVaR). "
         "Fallbacks are rebalances at which the strategy's problem could not be solved as stated."
         f"{' `ssdfolio results STUDY yearly` has each year.' * (not all(by_year))}"
     )
@@ -92,12 +94,14 @@ def latest_weights(results: Results, words: Wording) -> list[Grid]:
     """For each window, the last portfolios side by side; or the largest holdings of each, if they do not fit."""
     grids = []
     for window, weights in results.weights.groupby("window", sort=False):
-        last = weights[weights["date"] == (day := weights["date"].max())]
+        last = weights[weights["date"] == weights.groupby("strategy")["date"].transform("max")]
         table = last.pivot_table("weight", "ticker", "strategy", sort=False, fill_value=0)
-        made = results.decisions.query("window == @window and date == @day").set_index("strategy").loc[table.columns]
+        made = results.decisions.merge(last[["window", "strategy", "date"]].drop_duplicates())
+        made = made.set_index("strategy").loc[table.columns]
         dominates = ["yes" if holds else "no" for holds in made["dominates"]]
         status = list(made["fallback"].fillna(made["status"]))
-        title = f"Weights of {day:%Y-%m-%d}, {words.window(window)}"
+        days = sorted({f"{day:%Y-%m-%d}" for day in (made["date"].min(), made["date"].max())})  # two, with offsets
+        title = f"Weights of {' to '.join(days)}, {words.window(window)}"
         if _side_by_side(table.columns.to_series()):
             rows = [
                 [str(ticker), *(f"{weight:.2%}" if weight >= SMALLEST_SHOWN else "" for weight in row)]

@@ -12,6 +12,9 @@ from ssdfolio.schemas.strategies import StrategySpec
 from ssdfolio.schemas.study import Study
 
 FEATURED_TYPES = ("ssd", "ssd-scaled", "ssd-calibrated", "ssd-unscaled", "tsd")  # the first that the study has
+CONTROL_TYPES = (
+    "variance-calibrated", "min-variance", "mean-variance", "dcc-min-variance", "dcc-mean-variance", "equal-weight"
+)  # fmt: skip
 MOST_SIDE_BY_SIDE = 10  # more strategies get a row each in place of a column, and thin lines
 
 
@@ -23,7 +26,7 @@ class Lineup:
 
     @classmethod
     def of(cls, labels: Iterable[str], study: Study | None = None) -> Self:
-        """A label that the study does not describe is its own type."""
+        """Describe `labels` by the study. A label that it does not have is taken for a type."""
         known = {spec.label: spec for spec in study.specs} if study else {}
         specs = {label: known.get(label) or StrategySpec(label, label, ()) for label in labels if label != BENCHMARK}
         types = {_family(spec): spec.type for spec in sorted(specs.values(), key=lambda spec: bool(spec.point))}
@@ -32,7 +35,7 @@ class Lineup:
         return cls(specs, palette, study.rebalance.strategy if study else None)
 
     def among(self, labels: Iterable[str]) -> Self:
-        """The same colours for fewer strategies, such as those of one window."""
+        """Keep the same colours for fewer strategies, such as those of one window."""
         return replace(self, specs={label: self.specs[label] for label in labels if label != BENCHMARK})
 
     @property
@@ -50,6 +53,12 @@ class Lineup:
         return min(self.specs.values(), key=rank).label
 
     @property
+    def controls(self) -> list[str]:
+        """The built-in strategies with no dominance constraint, other than the featured one and its grid."""
+        own = self.family(self.featured)
+        return [label for label, spec in self.specs.items() if spec.type in CONTROL_TYPES and _family(spec) != own]
+
+    @property
     def grids(self) -> dict[str, list[StrategySpec]]:
         """The points of each table that has a grid."""
         grids: dict[str, list[StrategySpec]] = {}
@@ -59,11 +68,11 @@ class Lineup:
         return grids
 
     def family(self, label: str) -> str:
-        """The table of a grid's point, and any other label itself."""
+        """Return the label of the table that a grid's point comes from, or any other label itself."""
         return _family(self.specs[label]) if label in self.specs else label
 
     def short(self, label: str) -> str:
-        """A grid's point without its keys, for where there is little room."""
+        """Name a grid's point without its keys, for where there is little room."""
         spec = self.specs.get(label)
         return f"{spec.table}[{shown(tuple(spec.point.values()))}]" if spec and spec.point else label
 

@@ -33,9 +33,9 @@ MEASURES = {
 
 
 def weights_chart(title: str, weights: pd.DataFrame, lineup: Lineup) -> Chart:
-    """A map of stocks by rebalances for each strategy, the featured first, for as many as `MOST_CELLS` allows."""
+    """Map stocks by rebalances for each strategy, the featured first, for as many as `MOST_CELLS` allows."""
     rows = weights.groupby("strategy", sort=False)
-    cells = weights["date"].nunique() * min(weights["ticker"].nunique(), NAMED_STOCKS + 1)
+    cells = rows["date"].nunique().max() * min(weights["ticker"].nunique(), NAMED_STOCKS + 1)
     names = list(dict.fromkeys([lineup.featured, *lineup.specs]))[: max(MOST_CELLS // cells, 1)]
     maps = {name: _weight_map(rows.get_group(name), lineup.colours[name]) for name in names}
     height = max(view["layout"]["height"] for view in maps.values())
@@ -50,31 +50,36 @@ def _weight_map(rows: pd.DataFrame, colour: str) -> Spec:
     order = np.argsort(-weights.sum(axis=1).round(9), kind="stable")
     held = order[weights.any(axis=1)[order]]
     named, rest = held[:NAMED_STOCKS], held[NAMED_STOCKS:]
-    labels, values = list(table.columns[named]), weights[named]
+    drawn = pd.DataFrame(weights[named].T, table.index, table.columns[named])
     if len(rest):
-        labels, values = [*labels, f"{len(rest)} more, in all"], np.vstack([values, weights[rest].sum(axis=0)])
+        drawn[f"{len(rest)} more, in all"] = weights[rest].sum(axis=0)
+    return stock_map(drawn, [[0, "#ffffff"], [0.1, _tint(colour, 0.3)], [1, colour]], 0, float(weights.max()))
+
+
+def stock_map(weights: pd.DataFrame, scale: Sequence[Sequence[float | str]], low: float, high: float) -> Spec:
+    """Map dates by stocks with a row for each stock, in the colours of `scale` from `low` to `high`."""
     trace = {
         "type": "heatmap",
-        "z": numbers(values, 4),
-        "zmin": 0,
-        "zmax": float(weights.max()),
-        "colorscale": [[0, "#ffffff"], [0.1, _tint(colour, 0.3)], [1, colour]],
+        "z": numbers(weights.to_numpy().T, 4),
+        "zmin": low,
+        "zmax": high,
+        "colorscale": scale,
         "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".3~%", "xpad": 2},
         "hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>",
         "ygap": 1,
     }
-    xaxis = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
-    if len(table) <= 6:
-        xaxis |= {"tickvals": days(table.index), "tickformat": "%Y-%m-%d"}
-    height = rows_height(len(labels))
-    return figure([trace], xaxis, rows_axis(labels), days(table.index), hovermode="closest", height=height)
+    dates, labels = days(weights.index), list(weights.columns)
+    xaxis: Spec = {"type": "date", "hoverformat": "%Y-%m-%d", "showgrid": False}
+    if len(dates) <= 6:
+        xaxis |= {"tickvals": dates, "tickformat": "%Y-%m-%d"}
+    return figure([trace], xaxis, rows_axis(labels), dates, hovermode="closest", height=rows_height(len(labels)))
 
 
 def grid_chart(title: str, points: Sequence[StrategySpec], measures: pd.DataFrame) -> Chart:
-    """A map for each of the `MEASURES`, from a row a strategy. The last key runs across, and any others down."""
+    """Draw a map for each of the `MEASURES`, from a row a strategy. The last key runs across, and any others down."""
     *down_keys, across_key = points[0].point
-    down, down_labels = pd.factorize(pd.Index([shown(tuple(one.point[key] for key in down_keys)) for one in points]))
-    across, across_labels = pd.factorize(pd.Index([shown(one.point[across_key]) for one in points]))
+    down, down_labels = pd.factorize(pd.Index([shown(tuple(spec.point[key] for key in down_keys)) for spec in points]))
+    across, across_labels = pd.factorize(pd.Index([shown(spec.point[across_key]) for spec in points]))
     yaxis = rows_axis(list(down_labels)) | {"title": {"text": text(", ".join(down_keys))}}
     xaxis: Spec = rows_axis(list(across_labels)) | {"title": {"text": text(across_key)}}
     xaxis["range"] = xaxis["range"][::-1]
@@ -82,7 +87,7 @@ def grid_chart(title: str, points: Sequence[StrategySpec], measures: pd.DataFram
     labelled, views = len(across_labels) <= MOST_LABELLED_COLUMNS, {}
     for name, measure in MEASURES.items():
         values = np.full((len(down_labels), len(across_labels)), np.nan)
-        values[down, across] = measures.loc[[one.label for one in points], measure.column]
+        values[down, across] = measures.loc[[spec.label for spec in points], measure.column]
         trace = {
             "type": "heatmap",
             "z": numbers(values, 4),
@@ -104,5 +109,5 @@ def grid_chart(title: str, points: Sequence[StrategySpec], measures: pd.DataFram
 
 
 def _tint(colour: str, strength: float) -> str:
-    """`colour` mixed with white. A scale that reaches it early keeps small weights visible."""
+    """Mix `colour` with white. A scale that reaches it early keeps small weights visible."""
     return "#" + bytes(round(255 - strength * (255 - part)) for part in bytes.fromhex(colour[1:])).hex()

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from ssdfolio.market.frequency import Frequency
-from ssdfolio.schemas.method import Interval
+from ssdfolio.schemas.method import Interval, Method
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,17 @@ class Wording:
         every = self.rebalance_every
         return every if isinstance(every, str) else self.count(every).removeprefix("1 ")
 
+    @property
+    def rows_in_a_month(self) -> int:
+        return self.frequency.periods_per_year // 12
+
+    @property
+    def by_month(self) -> str:
+        """What follows a figure for the returns of `rows_in_a_month`. Only a study in days and months says "month"."""
+        rows = self.count(self.rows_in_a_month)
+        in_months = self.row == "day" and self.rebalance_every in ("month", "quarter", "year")
+        return f"by month ({rows})" if in_months else f"over {rows}"
+
     def count(self, rows: int) -> str:
         return counted(rows, self.row)
 
@@ -35,6 +48,13 @@ class Wording:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """Such as "1 stock" or "1,200 stocks"."""
     return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
+
+
+def costs(method: Method, summary: pd.DataFrame) -> str:
+    """Say whether a backtest is before or after costs. Stocks may have costs of their own, in place of `cost_bps`."""
+    if method.cost_bps:
+        return f"after costs of {method.cost_bps:g} bp"
+    return "after each stock's own costs" if summary["costs"].any() else "before costs"
 
 
 def shortened(label: str, size: int) -> str:
