@@ -1,4 +1,4 @@
-"""The compiled DCC costs, at eight (a, b) at once, one to a lane.
+"""The compiled costs of the default DCC model, at eight (a, b) at once, one to a lane.
 
 A cost is the sum over days of log |R| + z'R⁻¹z: minus twice the log likelihood of the residuals z, less constants.
 `points` is (2, WIDTH), a above b. The recursion starts from Q_1 = Q̄.
@@ -9,7 +9,7 @@ from ssdfolio.covariance.compiled import kernel
 from ssdfolio.covariance.simd import load, log, spread, sqrt, store
 
 ROWS_AT_ONCE = 4
-FACTORS_PER_LOG = 16  # a log is dear, and so few factors cannot underflow
+FACTORS_PER_LOG = 16  # a log is slow, and so few factors cannot underflow
 
 
 @kernel

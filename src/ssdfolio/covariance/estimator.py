@@ -1,7 +1,7 @@
 """DCC as a skfolio covariance estimator. Importing this module imports skfolio."""
 
 import warnings
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from ssdfolio.covariance.dcc import fit_dcc
+from ssdfolio.covariance.model import EstimatorChoice
+from ssdfolio.schemas.dcc import Distribution, MarginKind
 
 
 class DCCCovariance(BaseCovariance):  # type: ignore[misc]
-    """The DCC-GARCH forecast of the next row's covariance, H = D R D. `fit_dcc` states the model.
+    """The DCC-GARCH forecast of the covariance, H = D R D. `fit_dcc` states the model.
 
     A fallback gives a `ConvergenceWarning`, since `cross_val_predict` keeps no fitted estimator to ask.
 
@@ -23,6 +25,10 @@ class DCCCovariance(BaseCovariance):  # type: ignore[misc]
         nearest: Whether skfolio replaces a forecast that is not positive definite with the nearest one that is.
         higham: Whether it finds that one by Higham's algorithm, and not by clipping eigenvalues.
         higham_max_iteration: The most iterations of that algorithm.
+        margins: "garch" or "gjr", as in `fit_dcc`.
+        distribution: "normal" or "t", as in `fit_dcc`.
+        asymmetric: Whether joint falls raise the correlations more than joint rises do.
+        horizon: The forecast is the mean of those for 1 to so many rows ahead.
 
     Attributes:
         covariance_: (stocks, stocks), the forecast.
@@ -40,17 +46,33 @@ class DCCCovariance(BaseCovariance):  # type: ignore[misc]
 
     def __init__(
         self,
-        estimator: Literal["auto", "full", "composite"] = "auto",
+        estimator: EstimatorChoice = "auto",
         nearest: bool = True,
         higham: bool = False,
         higham_max_iteration: int = 100,
+        *,
+        margins: MarginKind = "garch",
+        distribution: Distribution = "normal",
+        asymmetric: bool = False,
+        horizon: int = 1,
     ) -> None:
         super().__init__(nearest=nearest, higham=higham, higham_max_iteration=higham_max_iteration)
         self.estimator = estimator
+        self.margins = margins
+        self.distribution = distribution
+        self.asymmetric = asymmetric
+        self.horizon = horizon
 
     def fit(self, X: pd.DataFrame | ArrayLike, y: object = None) -> Self:
         """Fit the model to returns `X` (days, stocks), oldest first. `y` is not used."""
-        fit = fit_dcc(X if isinstance(X, pd.DataFrame) else np.asarray(X), estimator=self.estimator)
+        fit = fit_dcc(
+            X if isinstance(X, pd.DataFrame) else np.asarray(X),
+            estimator=self.estimator,
+            margins=self.margins,
+            distribution=self.distribution,
+            asymmetric=self.asymmetric,
+            horizon=self.horizon,
+        )
         validate_data(self, X, skip_check_array=True)
         if fit.status != "converged":
             warnings.warn(" ".join(fit.notes), ConvergenceWarning, stacklevel=2)

@@ -1,20 +1,32 @@
-"""The first stage of DCC: a Gaussian GARCH(1,1) for each stock, h_t = omega + alpha x²_{t−1} + beta h_{t−1}."""
+"""The first stage of DCC: each stock's variance, by Gaussian likelihood.
+
+    h_t = omega + (alpha + gamma [x_{t−1} < 0]) x²_{t−1} + beta h_{t−1}
+
+That is GJR-GARCH(1,1). Plain GARCH(1,1) has gamma = 0. A stock's parameters are a row of (omega, alpha, gamma, beta).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.garch_kernels import TOLERANCE, garch_search, garch_variances
+from ssdfolio.covariance.gjr_kernels import gjr_search
+from ssdfolio.schemas.dcc import MarginKind
 
-BOX = np.array([[1e-8, 0.0, 0.0], [10.0, 1.0, 1.0]])  # arch's bounds, on the search's (omega, alpha, gamma)
+# arch's bounds, in the coordinates that each kernel's module describes.
+BOX = np.array([[1e-8, 0.0, 0.0], [10.0, 1.0, 1.0]])
+GJR_BOX = np.array([[1e-8, 0.0, 0.0, 0.0], [10.0, 0.5, 1.0, 1.0]])
 
 # One large move gives the likelihood several peaks, so the starts run from long memory to almost none.
 _ALPHAS = np.array([0.005, 0.03, 0.08, 0.02, 0.1, 0.2, 0.5, 0.1])
 _BETAS = np.array([0.993, 0.96, 0.9, 0.85, 0.8, 0.55, 0.3, 0.1])
 STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS, _BETAS / (1 - _ALPHAS)))
-CONSTANT_VARIANCE = (1.0, 0.0, 0.0)
+GJR_STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS / 2, _ALPHAS, _BETAS))  # a fall weighs three times a rise
+
+CONSTANT_VARIANCE = (1.0, 0.0, 0.0, 0.0)
 BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # arch's start-up rule
 
 
@@ -22,51 +34,86 @@ BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # arch's start-up rule
 class Margins:
     """The fitted stocks, a row each, in the units of the series."""
 
-    parameters: Matrix  # omega, alpha, beta
+    parameters: Matrix  # omega, alpha, gamma, beta
     residuals: Matrix  # (stocks, days): x / √h
     variances: Matrix  # (stocks, days + 1), the next day's last
     logliks: Vector
     notes: tuple[str, ...]
 
+    def variances_ahead(self, horizon: int) -> Matrix:
+        """The expected h for 1 to `horizon` days ahead, as (stocks, horizon). As in arch, half of all days fall."""
+        omega, alpha, gamma, beta = self.parameters.T[:, :, None]
+        powers = (alpha + gamma / 2 + beta) ** np.arange(horizon)
+        return np.asarray(powers * self.variances[:, -1:] + omega * (powers.cumsum(axis=1) - powers))
 
-def fit_garch(series: Matrix, tickers: Sequence[object]) -> Margins:
+
+def fit_garch(series: Matrix, tickers: Sequence[object], kind: MarginKind = "garch") -> Margins:
     """Fit each row of `series` (stocks, days), which has mean 0 and variance 1."""
-    stocks, days = series.shape
     backcasts = backcast(series)
-    found = np.empty((stocks, 4))
-    garch_search(series, backcasts, STARTS, BOX, found)
-    parameters, converged = found[:, :3].copy(), found[:, 3] < TOLERANCE
+    parameters, converged = _search_garch(series, backcasts)
+    if kind == "gjr":
+        parameters, converged = _search_gjr(series, backcasts, parameters)
     notes = []
     for stock in np.flatnonzero(~converged).tolist():
-        second = _fit_by_arch(series[stock])
-        parameters[stock] = CONSTANT_VARIANCE if second is None else second
-        outcome = "nor did arch, so its variance is held constant" if second is None else "so arch fitted it"
+        by_arch = _fit_by_arch(series[stock], kind)
+        parameters[stock] = CONSTANT_VARIANCE if by_arch is None else by_arch
+        outcome = "nor did arch, so its variance is held constant" if by_arch is None else "so arch fitted it"
         notes.append(f"{tickers[stock]}: the GARCH search did not converge, {outcome}.")
 
     variances = variances_of(series, backcasts, parameters)
     residuals = series / np.sqrt(variances[:, :-1])
     costs = np.log(variances[:, :-1]).sum(axis=1) + np.einsum("it,it->i", residuals, residuals)
-    return Margins(parameters, residuals, variances, -0.5 * (costs + days * np.log(2 * np.pi)), tuple(notes))
+    logliks = -0.5 * (costs + series.shape[1] * np.log(2 * np.pi))
+    return Margins(parameters, residuals, variances, logliks, tuple(notes))
 
 
 def variances_of(series: Matrix, backcasts: Vector, parameters: Matrix) -> Matrix:
-    """Each day's h and then the next day's, (stocks, days + 1), given each stock's omega, alpha and beta."""
+    """Each day's h and then the next day's, as (stocks, days + 1)."""
     variances = np.empty((len(series), series.shape[1] + 1))
     garch_variances(series, backcasts, parameters, variances)
     return variances
 
 
 def backcast(series: Matrix) -> Vector:
-    """What stands for x² and h on the day before the first: a fading mean of the earliest squares."""
+    """What stands for x² and h on the day before the first: an exponentially weighted mean of the earliest squares."""
     squares = series[:, :BACKCAST_DAYS] ** 2
     weights = BACKCAST_DECAY ** np.arange(squares.shape[1])
     return np.asarray((squares * weights).sum(axis=1) / weights.sum())
 
 
-def _fit_by_arch(x: Vector) -> Vector | None:
-    """arch's (omega, alpha, beta), if its optimiser converges."""
+def _search_garch(series: Matrix, backcasts: Vector) -> tuple[Matrix, NDArray[np.bool_]]:
+    """Each stock's parameters with gamma = 0, and whether its search converged."""
+    found = np.empty((len(series), 4))
+    garch_search(series, backcasts, STARTS, BOX, found)
+    omega, alpha, beta, promise = found.T
+    return np.column_stack((omega, alpha, np.zeros(len(series)), beta)), promise < TOLERANCE
+
+
+def _search_gjr(series: Matrix, backcasts: Vector, symmetric: Matrix) -> tuple[Matrix, NDArray[np.bool_]]:
+    """Each stock's GJR parameters, and whether its search converged.
+
+    The stock's `symmetric` fit is one of the starts, so GJR is never the less likely of the two.
+    """
+    stocks = np.arange(len(series))
+    starts = np.concatenate((symmetric[:, None], np.tile(GJR_STARTS, (len(series), 1, 1))), axis=1)
+    omega, alpha, gamma, beta = np.moveaxis(starts, -1, 0)
+    room = np.maximum(1 - alpha - gamma / 2, 1e-12)  # for beta, which is 0 where there is none
+    points = np.stack((omega, alpha / 2, (alpha + gamma) / (2 - alpha), beta / room), axis=-1)
+
+    costs, promises = np.empty(points.shape[:2]), np.empty(points.shape[:2])
+    gjr_search(series, backcasts, GJR_BOX, points, costs, promises)
+    best = np.argmax(costs <= costs.min(axis=1, keepdims=True) + TOLERANCE, axis=1)  # the first of any that tie
+    omega, p, u, c = points[stocks, best].T
+    parameters = np.column_stack((omega, 2 * p, 2 * u * (1 - p) - 2 * p, c * (1 - p) * (1 - u)))
+    return parameters, promises[stocks, best] < TOLERANCE
+
+
+def _fit_by_arch(x: Vector, kind: MarginKind) -> Vector | None:
+    """The parameters that arch finds, or None if its optimiser does not converge."""
     from arch import arch_model
 
-    result = arch_model(x, mean="zero", rescale=False).fit(disp="off", show_warning=False)
-    converged = result.convergence_flag == 0 and np.isfinite(result.loglikelihood)
-    return np.asarray(result.params) if converged else None
+    result = arch_model(x, mean="zero", o=int(kind == "gjr"), rescale=False).fit(disp="off", show_warning=False)
+    if result.convergence_flag != 0 or not np.isfinite(result.loglikelihood):
+        return None
+    omega, alpha, gamma, beta = (result.params.get(name, 0.0) for name in ("omega", "alpha[1]", "gamma[1]", "beta[1]"))
+    return np.array([omega, alpha, max(gamma, -alpha), beta])  # arch can stop just outside alpha + gamma ≥ 0

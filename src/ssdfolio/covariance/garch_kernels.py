@@ -1,6 +1,6 @@
 """The compiled GARCH(1,1) fit: Newton's method from eight starts at once, one to a lane.
 
-A series has mean 0 and variance 1. The search is over (omega, alpha, gamma), with beta = gamma (1 − alpha), which
+A series has mean 0 and variance 1. The search is over (omega, alpha, share), with beta = share × (1 − alpha), which
 turns alpha + beta ≤ 1 into a box. The cost is the sum of log h + x² / h: minus twice the log likelihood, less
 constants.
 """
@@ -24,8 +24,8 @@ def garch_cost(x: Vector, backcast: float, points: Matrix, out: Matrix) -> None:
 
     Suffixes name derivatives: w by omega, a by alpha, b by beta.
     """
-    omega, alpha, gamma = load(points, 0), load(points, 1), load(points, 2)
-    beta = gamma * (1.0 - alpha)
+    omega, alpha, share = load(points, 0), load(points, 1), load(points, 2)
+    beta = share * (1.0 - alpha)
     square, h, product = backcast, spread(backcast), spread(1.0)
     h_w = h_a = h_b = h_wb = h_ab = h_bb = spread(0.0)
     cost = w = a = b = ww = wa = wb = aa = ab = bb = spread(0.0)
@@ -46,10 +46,10 @@ def garch_cost(x: Vector, backcast: float, points: Matrix, out: Matrix) -> None:
         if day % DAYS_PER_LOG == 0:
             cost, product = cost + log(product), spread(1.0)
 
-    rest = 1.0 - alpha  # the chain rule, from beta to gamma
-    wa, wb = wa - gamma * wb, rest * wb
-    aa, ab, bb = aa - gamma * (2.0 * ab - gamma * bb), rest * (ab - gamma * bb) - b, rest * rest * bb
-    terms = (cost + log(product), w, a - gamma * b, rest * b, ww, wa, wb, wa, aa, ab, wb, ab, bb)
+    rest = 1.0 - alpha  # the chain rule, from beta to share
+    wa, wb = wa - share * wb, rest * wb
+    aa, ab, bb = aa - share * (2.0 * ab - share * bb), rest * (ab - share * bb) - b, rest * rest * bb
+    terms = (cost + log(product), w, a - share * b, rest * b, ww, wa, wb, wa, aa, ab, wb, ab, bb)
     for row in range(TERMS):
         store(out, row, terms[row])
 
@@ -106,9 +106,14 @@ def garch_search(series: Matrix, backcasts: Vector, starts: Matrix, box: Matrix,
 
 @kernel
 def garch_variances(series: Matrix, backcasts: Vector, parameters: Matrix, out: Matrix) -> None:
-    """Write each day's variance, and then the next day's, into `out` (stocks, days + 1)."""
+    """Write each day's variance, and then the next day's, into `out` (stocks, days + 1).
+
+    A row of `parameters` is (omega, alpha, gamma, beta), where gamma is the extra weight of a fall.
+    """
     for stock in range(len(series)):
-        omega, alpha, beta = parameters[stock, 0], parameters[stock, 1], parameters[stock, 2]
-        out[stock, 0] = h = omega + (alpha + beta) * backcasts[stock]
+        omega, alpha = parameters[stock, 0], parameters[stock, 1]
+        gamma, beta = parameters[stock, 2], parameters[stock, 3]
+        out[stock, 0] = h = omega + (alpha + gamma / 2 + beta) * backcasts[stock]
         for day in range(series.shape[1]):
-            out[stock, day + 1] = h = omega + alpha * series[stock, day] * series[stock, day] + beta * h
+            x = series[stock, day]
+            out[stock, day + 1] = h = omega + (alpha * x + gamma * min(x, 0.0)) * x + beta * h

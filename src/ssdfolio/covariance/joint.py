@@ -1,57 +1,84 @@
-"""The full likelihood at one a and b, for more stocks than can be factored day by day.
+"""The full likelihood at one set of parameters, for more stocks than can be factored day by day.
 
-Seen from a starting Q, the Q of k days later is a blend of it and Q̄, plus k outer products. One change of basis
-makes both matrices diagonal, and then the determinant lemma and Woodbury's identity need only a k × k factor. The
-basis is renewed before k grows large. The result is exact.
+Seen from a starting Q, the Q of k days later is a blend of it and a fixed matrix, plus k outer products, or 2k with
+asymmetry. One change of basis makes both matrices diagonal. The determinant lemma and Woodbury's identity then need
+only a factor as small as the number of outer products. The basis is renewed before k grows large. The result is exact.
 """
 
 import numpy as np
 
-from ssdfolio.arrays import Matrix
-from ssdfolio.covariance.correlation import q_after
+from ssdfolio.arrays import Matrix, Vector
+from ssdfolio.covariance.correlation import Terms
 from ssdfolio.covariance.garch import variances_of
+from ssdfolio.covariance.recursion import Recursion
 
 
-def joint_cost(z: Matrix, target: Matrix, a: float, b: float) -> float:
-    """The sum over days of log |R| + z'R⁻¹z, for residuals `z` (stocks, days)."""
+def joint_terms(z: Matrix, recursion: Recursion) -> Terms:
+    """The terms of the likelihood of all the stocks together, for residuals `z` (stocks, days)."""
     stocks, days = z.shape
-    squares = target.diagonal().copy()
-    garch = np.column_stack(((1 - a - b) * squares, np.full(stocks, a), np.full(stocks, b)))
-    diagonals = variances_of(z, squares, garch)[:, :-1]  # each entry of Q's diagonal follows a GARCH recursion
+    b = recursion.b
+    diagonals = _diagonals(z, recursion)
 
-    # With x = z √diag(Q), log |R| + z'R⁻¹z = log |Q| + x'Q⁻¹x − Σ log diag(Q). Then take the basis in which Q̄ is I.
-    factor = np.linalg.cholesky(target)
-    inverse = np.linalg.inv(factor)
-    news, x = inverse @ z, inverse @ (z * np.sqrt(diagonals))
-    cost = 2 * days * np.log(factor.diagonal()).sum() - np.log(diagonals).sum()
+    # With x = z √diag(Q), z'R⁻¹z = x'Q⁻¹x, and log |R| = log |Q| − Σ log diag(Q).
+    # Take the basis in which Q would settle at the identity if there were no news.
+    factor = np.linalg.cholesky(recursion.intercept / (1 - b))
+    whitening = np.linalg.inv(factor)
+    shocks = [np.sqrt(recursion.a) * z]
+    if recursion.g > 0:
+        shocks.append(np.sqrt(recursion.g) * np.minimum(z, 0))
+    news = np.stack([shock.T @ whitening.T for shock in shocks], axis=1)  # (days, shocks, stocks)
+    x = (z * np.sqrt(diagonals)).T @ whitening.T
+    q = whitening @ recursion.target @ whitening.T
 
-    block = round(1.4 * stocks ** (2 / 3)) + 8  # weighs a new basis (stocks³) against the days in it (block³ × stocks)
-    q = identity = np.eye(stocks)
-    for first in range(0, days, block):
-        span = slice(first, first + block)
-        cost += _block_cost(news[:, span], x[:, span], q, a, b)
-        q = q_after(news[:, span], identity, a, b, q)
-    return float(cost)
+    log_determinant = 2 * days * np.log(factor.diagonal()).sum() - np.log(diagonals).sum()
+    distances = np.empty(days)
+    # The length weighs a new basis (stocks³) against the days in it (length³ × shocks² × stocks).
+    length = round(1.4 * (stocks / len(shocks)) ** (2 / 3)) + 8
+    for first in range(0, days, length):
+        span = slice(first, first + length)
+        block_log_determinant, distances[span] = _block_terms(news[span], x[span], q, b)
+        log_determinant += block_log_determinant
+        q = _after_block(news[span], q, b)
+    return Terms(float(log_determinant), distances, stocks)
 
 
-def _block_cost(news: Matrix, x: Matrix, q: Matrix, a: float, b: float) -> float:
-    """The sum of log |Q| + x'Q⁻¹x over a few days, of which the first has `q`. The target is the identity."""
-    diagonal, basis = np.linalg.eigh(q)
-    news, x = news.T @ basis, x.T @ basis
-    days = len(x)
-    fading = b ** np.arange(days)
-    diagonals = np.outer(fading, diagonal) + (1 - a / (1 - b)) * (1 - fading[:, None])
+def _diagonals(z: Matrix, recursion: Recursion) -> Matrix:
+    """Each day's diag(Q), as (stocks, days). Each entry follows a GJR-GARCH recursion."""
+    a, b, g = recursion.a, recursion.b, recursion.g
+    intercepts, firsts = recursion.intercept.diagonal(), recursion.target.diagonal()
+    persistence = a + g / 2 + b
+    backcasts = (firsts - intercepts) / persistence if persistence else firsts.copy()  # so that Q starts at Q̄
+    return variances_of(z, backcasts, np.column_stack(np.broadcast_arrays(intercepts, a, g, b)))[:, :-1]
+
+
+def _after_block(news: Matrix, q: Matrix, b: float) -> Matrix:
+    """What `q` becomes after the days of `news`."""
+    days, _, stocks = news.shape
+    decay = b ** np.arange(days - 1, -1, -1)
+    rows = (news * np.sqrt(decay)[:, None, None]).reshape(-1, stocks)
+    return np.asarray((1 - b**days) * np.eye(stocks) + rows.T @ rows + b**days * q)
+
+
+def _block_terms(news: Matrix, x: Matrix, q: Matrix, b: float) -> tuple[float, Vector]:
+    """The sum of log |Q| over a few days, of which the first has `q`, and each day's x'Q⁻¹x."""
+    days, shocks, stocks = news.shape
+    eigenvalues, basis = np.linalg.eigh(q)
+    past, x = news.reshape(-1, stocks) @ basis, x @ basis
+    decay = b ** np.arange(days)
+    diagonals = np.outer(decay, eigenvalues) + (1 - decay[:, None])
     scales = 1 / np.sqrt(diagonals)
 
-    # A day's rows are the days before it, the oldest weighing least, and then its x. In the factor of I + their Gram
+    # A day's rows are the news before it, the oldest weighing least, and then its x. In the factor of I + their Gram
     # matrix, the last pivot is 1 + x'Q⁻¹x, and the product of the others is |Q| over that of its diagonal part.
-    weights = np.append(np.sqrt(a * fading[::-1]), 1.0)
-    products, identity = np.outer(weights, weights), np.eye(days)
-    roots, last = np.ones((days, days)), np.empty(days)
+    weights = np.append(np.sqrt(decay[::-1]).repeat(shocks), 1.0)
+    products, identity = np.outer(weights, weights), np.eye(len(weights))
+    log_determinant, distances = np.log(diagonals).sum(), np.empty(days)
     for day in range(days):
-        rows = news[: day + 1] * scales[day]
-        rows[day] = x[day] * scales[day]
-        gram = rows @ rows.T * products[days - day :, days - day :] + identity[: day + 1, : day + 1]
-        factored = np.linalg.cholesky(gram).diagonal()
-        roots[day, :day], last[day] = factored[:day], factored[day]
-    return float(np.log(diagonals).sum() + 2 * np.log(roots).sum() + (last**2 - 1).sum())
+        size = day * shocks + 1
+        rows = past[:size] * scales[day]
+        rows[-1] = x[day] * scales[day]
+        gram = rows @ rows.T * products[-size:, -size:] + identity[:size, :size]
+        roots = np.linalg.cholesky(gram).diagonal()
+        log_determinant += 2 * np.log(roots[:-1]).sum()
+        distances[day] = roots[-1] ** 2 - 1
+    return float(log_determinant), distances

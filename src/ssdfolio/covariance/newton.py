@@ -1,4 +1,4 @@
-"""One step of Newton's method inside a box, for the two or three parameters of a likelihood."""
+"""One step of Newton's method inside a box, for the few parameters of a likelihood."""
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.compiled import kernel, subroutine

@@ -1,45 +1,54 @@
-"""The model in plain NumPy, a day at a time: the slow twins that the compiled kernels are checked against.
+"""The model in plain NumPy, a day at a time. These slow versions are what the compiled kernels are checked against.
 
-Series and residuals are (stocks, days). A cost is minus twice a log likelihood, less constants.
+Series and residuals are (stocks, days). A cost is minus twice a log likelihood, less the constants of a Gaussian one.
 """
 
 from collections.abc import Iterator
+from math import inf, lgamma
 
 import numpy as np
 
 from ssdfolio.arrays import Matrix, Vector
 
 
-def garch_variances(x: Vector, backcast: float, omega: float, alpha: float, beta: float) -> Vector:
+def garch_variances(x: Vector, backcast: float, omega: float, alpha: float, beta: float, gamma: float = 0.0) -> Vector:
     """Each day's h, and then the next day's. `backcast` stands for x² and h on the day before the first."""
-    variances = [omega + (alpha + beta) * backcast]
+    variances = [omega + (alpha + gamma / 2 + beta) * backcast]
     for value in x:
-        variances.append(omega + alpha * value**2 + beta * variances[-1])
+        variances.append(omega + (alpha + gamma * (value < 0)) * value**2 + beta * variances[-1])
     return np.array(variances)
 
 
-def garch_cost(x: Vector, backcast: float, omega: float, alpha: float, beta: float) -> float:
+def garch_cost(x: Vector, backcast: float, omega: float, alpha: float, beta: float, gamma: float = 0.0) -> float:
     """The sum of log h + x² / h."""
-    h = garch_variances(x, backcast, omega, alpha, beta)[:-1]
+    h = garch_variances(x, backcast, omega, alpha, beta, gamma)[:-1]
     return float(np.sum(np.log(h) + x**2 / h))
 
 
-def correlations(z: Matrix, target: Matrix, a: float, b: float) -> Iterator[Matrix]:
+def correlations(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0) -> Iterator[Matrix]:
     """Each day's R, and then the next day's."""
+    falls = np.minimum(z, 0)
+    fall_target = falls @ falls.T / z.shape[1]
     q = target
-    for day in z.T:
+    for day, fall in zip(z.T, falls.T, strict=True):
         yield q / np.sqrt(np.outer(q.diagonal(), q.diagonal()))
-        q = (1 - a - b) * target + a * np.outer(day, day) + b * q
+        q = (1 - a - b) * target + a * np.outer(day, day) + g * (np.outer(fall, fall) - fall_target) + b * q
     yield q / np.sqrt(np.outer(q.diagonal(), q.diagonal()))
 
 
-def full_cost(z: Matrix, target: Matrix, a: float, b: float) -> float:
-    """The sum of log |R| + z'R⁻¹z."""
-    days = zip(z.T, correlations(z, target, a, b), strict=False)
-    return float(sum(np.linalg.slogdet(r).logabsdet + day @ np.linalg.solve(r, day) for day, r in days))
+def full_cost(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0, nu: float = inf) -> float:
+    """The sum of log |R| + z'R⁻¹z, or its counterpart under a Student t with `nu` degrees of freedom."""
+    stocks, total = len(z), 0.0
+    for day, r in zip(z.T, correlations(z, target, a, b, g), strict=False):
+        distance = day @ np.linalg.solve(r, day)
+        if nu != inf:
+            constant = stocks * np.log(nu / 2 - 1) + 2 * lgamma(nu / 2) - 2 * lgamma((nu + stocks) / 2)
+            distance = constant + (nu + stocks) * np.log1p(distance / (nu - 2))
+        total += np.linalg.slogdet(r).logabsdet + distance
+    return float(total)
 
 
-def composite_cost(z: Matrix, target: Matrix, a: float, b: float) -> float:
+def composite_cost(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0, nu: float = inf) -> float:
     """The sum of the full costs of each stock paired with the next."""
     pairs = (slice(first, first + 2) for first in range(len(z) - 1))
-    return sum(full_cost(z[pair], target[pair, pair], a, b) for pair in pairs)
+    return sum(full_cost(z[pair], target[pair, pair], a, b, g, nu) for pair in pairs)

@@ -16,8 +16,9 @@ PRICE_AUTOCORRELATION = 0.5  # from one day to the next: near 1 for prices, and 
 
 @dataclass(frozen=True)
 class Standardized:
-    """returns = means + sigmas × series, for each stock."""
+    """Each stock's returns, as means + sigmas × series."""
 
+    rows: pd.Index
     tickers: pd.Index
     means: Vector
     sigmas: Vector
@@ -25,7 +26,7 @@ class Standardized:
 
 
 def standardized(returns: pd.DataFrame | Matrix) -> Standardized:
-    """`returns` (days, stocks) with mean 0 and variance 1, or an InputError that names the stock at fault."""
+    """Scale `returns` (days, stocks) to mean 0 and variance 1, or raise an InputError that names the stock at fault."""
     table = _table(returns)
     values = _values(table)
     highest, lowest = values.max(axis=1), values.min(axis=1)
@@ -56,7 +57,7 @@ def standardized(returns: pd.DataFrame | Matrix) -> Standardized:
             "returns: every value is above zero and near the one before, so these look like prices. "
             "Give their log returns, as ssdfolio.read_returns does."
         )
-    return Standardized(table.columns, means, sigmas, values)
+    return Standardized(table.index, table.columns, means, sigmas, values)
 
 
 def _table(returns: pd.DataFrame | Matrix) -> pd.DataFrame:
@@ -76,7 +77,7 @@ def _table(returns: pd.DataFrame | Matrix) -> pd.DataFrame:
 
 
 def _out_of_order(labels: pd.Index) -> bool:
-    """Labels that are no dates say nothing of the order."""
+    """Whether the labels are dates that are not sorted. Other labels say nothing of the order."""
     if labels.is_monotonic_increasing or pd.api.types.is_numeric_dtype(labels):
         return False
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):

@@ -1,11 +1,16 @@
 """The search for DCC's a and b: a fixed grid shows the peaks of the likelihood, and Newton's method climbs each.
 
-It moves in (logit w, −log(1 − b)), where w = a / (1 − b) is the weight of past days in Q, against Q̄'s. There the
-likelihood's long ridge is nearly straight, and a + b < 1 is a box.
+A point of the search is (logit w, −log(1 − b)), where w = a / (1 − b) is the weight of past days in Q, against Q̄'s.
+In these coordinates the likelihood's long ridge is nearly straight, and a + b < 1 is a box.
+
+The asymmetric model has a third coordinate, the share of g in a + g, and w is then (a + g) / (1 − b). Its caller
+scales g so that the bound is a + b + g < 1.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +18,16 @@ from numpy.typing import NDArray
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.newton import newton_step
 
-Cost = Callable[[Vector, Vector], Vector]  # from eight a and eight b to minus twice the log likelihood
+Cost = Callable[..., Vector]  # from vectors of a, of b and perhaps of g, to minus twice the log likelihood at each
 
 GRID_B = np.array([0.0, 0.55, 0.8, 0.91, 0.96, 0.983, 0.994])
 GRID_A = 0.018 * np.sqrt(1 - GRID_B**2)  # each moves the correlations equally far; the grid has these and their halves
 RIVAL_MARGIN = 3.0  # a lesser peak on the grid is climbed too, if its cost is within this of the best
 RIVAL_SHARE = 0.25  # or within this share of the best's gain, since the grid's error grows with the gain
 WIDE_MULTIPLES = (2.0, 4.0, 10.0)  # of GRID_A: among a few stocks, one shared jump can raise a peak this far out
-BOX = np.log([[1e-6, 1.0], [1e3, 1e4]])  # w from 1e-6 to 0.999, and b from 0 to 0.9999
+# The lower bounds, then the upper: w from 1e-6 to 0.999, b from 0 to 0.9999, and the share of g from 0 to 1.
+BOX = np.column_stack((np.log([[1e-6, 1.0], [1e3, 1e4]]), [0.0, 1.0]))
 SPACING = 1e-3  # of the differences: rounding then moves a curvature by about 1e-4
-STENCIL = SPACING * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (0, 0)])
 LONGEST_STEP = 1.0  # about the gap between the grid's b, so that a climb keeps to its own peak
 TOLERANCE = 1e-5  # a climb has converged when Newton's step promises less
 MOST_ROUNDS = 60  # on the Dow and the DAX, a climb takes about 3
@@ -34,35 +39,65 @@ class Peak:
 
     a: float
     b: float
+    g: float
     cost: float
     converged: bool
+    point: tuple[float, ...] = ()  # in the search's coordinates, which constant correlation lies outside
+
+    @property
+    def is_at_bound(self) -> bool:
+        """Whether a + b + g is as near to 1 as the search allows."""
+        return bool(self.point and self.point[0] >= BOX[1, 0])
 
 
-def highest_peak(cost: Cost, *, wide: bool) -> Peak:
-    """The best a and b. Where no a above 0 helps, b has no meaning and both are 0.
+def highest_peak(cost: Cost, *, wide: bool, share: float | None = None) -> Peak:
+    """The parameters with the least cost. Where constant correlation is best, b has no meaning and all are 0.
 
-    A `wide` search also looks at much larger a than the grid's.
+    A `wide` search also looks at much larger a than the grid's. With a `share`, the model is asymmetric, and the
+    grid gives that share of each of its a to g.
     """
-    near, far = (_row(cost, _grid_a(multiple)) for multiple in (0.5, 1.0))
-    constant = Peak(0.0, 0.0, float(near[-1]), converged=True)
+    third = [] if share is None else [share]
+
+    def row(a: Vector) -> Vector:
+        """The cost at each of GRID_B with its `a`, and last at constant correlation."""
+        a, b = np.append(a, 0.0), np.append(GRID_B, 0.0)
+        return cost(a, b) if share is None else cost((1 - share) * a, b, share * a)
+
+    near, far = (row(_grid_a(multiple)) for multiple in (0.5, 1.0))
+    constant = Peak(0.0, 0.0, 0.0, float(near[-1]), converged=True)
     starts = _starts(near[:-1] - constant.cost, far[:-1] - constant.cost)
-    peaks = [constant, *(_climb(cost, start) for start in starts)]
+    peaks = [constant, *(climb(cost, np.append(start, third)) for start in starts)]
     for multiple in WIDE_MULTIPLES if wide else ():
         a = _grid_a(multiple)
-        costs = _row(cost, a)[:-1]
+        costs = row(a)[:-1]
         promising = _valleys(costs) & (costs < min(peak.cost for peak in peaks) + RIVAL_MARGIN)
-        peaks += [_climb(cost, start) for start in _points(a)[promising]]
+        peaks += [climb(cost, np.append(start, third)) for start in _points(a)[promising]]
     return min(peaks, key=lambda peak: peak.cost)
+
+
+def climb(cost: Cost, start: Vector) -> Peak:
+    """Follow Newton's method from `start` to the nearest peak. Each round calls `cost` once, on the stencil."""
+    size = len(start)
+    box, step, work = BOX[:, :size].copy(), np.zeros(size), np.empty((size, size))
+    point, least, promise = start, np.inf, np.inf
+    for _ in range(MOST_ROUNDS):
+        trial = np.clip(point + step, box[0], box[1])
+        costs = cost(*_parameters(trial + _stencil(size)))
+        if np.isfinite(costs).all() and costs[0] <= least + TOLERANCE:
+            point, least = trial, float(costs[0])
+            promise = newton_step(point, *_derivatives(costs, size), box, work, step)
+            if promise < TOLERANCE:
+                break
+            step /= max(1.0, np.abs(step).max() / LONGEST_STEP)
+        else:
+            step *= 0.3
+    a, b, *g = map(float, _parameters(point))
+    return Peak(a, b, g[0] if g else 0.0, least, promise < TOLERANCE, tuple(point.tolist()))
 
 
 def _grid_a(multiple: float | Vector) -> Vector:
     """A multiple of GRID_A, held clear of a + b = 1."""
     return np.asarray(np.minimum(multiple * GRID_A, 0.95 * (1 - GRID_B)))
-
-
-def _row(cost: Cost, a: Vector) -> Vector:
-    """The cost at each of GRID_B with its `a`, and last at a = b = 0."""
-    return cost(np.append(a, 0.0), np.append(GRID_B, 0.0))
 
 
 def _valleys(costs: Vector) -> NDArray[np.bool_]:
@@ -92,39 +127,34 @@ def _vertex(left: float, middle: float, right: float) -> float:
     return (left - right) / (2 * (left - 2 * middle + right))
 
 
-def _climb(cost: Cost, start: Vector) -> Peak:
-    """Newton's method from `start`, with the derivatives taken from one call of `cost` on the stencil."""
-    point, least, promise = start, np.inf, np.inf
-    step, work = np.zeros(2), np.empty((2, 2))
-    for _ in range(MOST_ROUNDS):
-        trial = np.clip(point + step, BOX[0], BOX[1])
-        costs = cost(*_a_and_b(trial + STENCIL))
-        if np.isfinite(costs).all() and costs[0] <= least + TOLERANCE:
-            point, least = trial, float(costs[0])
-            promise = newton_step(point, *_derivatives(costs), BOX, work, step)
-            if promise < TOLERANCE:
-                break
-            step /= max(1.0, np.abs(step).max() / LONGEST_STEP)
-        else:
-            step *= 0.3
-    a, b = _a_and_b(point)
-    return Peak(float(a), float(b), least, promise < TOLERANCE)
-
-
 def _points(a: Vector) -> Matrix:
     """Each of GRID_B with its `a`, in the search's coordinates."""
     return np.column_stack((np.log(a / (1 - a - GRID_B)), -np.log1p(-GRID_B)))
 
 
-def _a_and_b(points: Matrix) -> tuple[Vector, Vector]:
-    against, rest = np.exp(-points.T)  # the odds against w, and 1 − b
-    return rest / (1 + against), 1 - rest
+def _parameters(points: Matrix) -> tuple[Vector, ...]:
+    """The a and b at `points`, and g too if they have a third coordinate."""
+    odds_against, one_less_b = np.exp(-points[..., :2].T)
+    news, b = one_less_b / (1 + odds_against), 1 - one_less_b
+    if points.shape[-1] == 2:
+        return news, b
+    share = points[..., 2]
+    return (1 - share) * news, b, share * news
 
 
-def _derivatives(costs: Vector) -> tuple[Vector, Matrix]:
-    """The gradient and the Hessian, by central differences on STENCIL."""
-    east, west, north, south, north_east, south_west = (costs[1:7] - costs[0]).tolist()
-    across, along = east + west, north + south
-    mixed = (north_east + south_west - across - along) / 2
-    gradient = np.array([east - west, north - south]) / (2 * SPACING)
-    return gradient, np.array([[across, mixed], [mixed, along]]) / SPACING**2
+@cache
+def _stencil(size: int) -> Matrix:
+    """The offsets for central differences: none, then forth and back along each axis, then along each pair of axes."""
+    axes = np.eye(size)
+    directions = [*axes, *(first + second for first, second in combinations(axes, 2))]
+    return SPACING * np.array([np.zeros(size), *(sign * direction for direction in directions for sign in (1, -1))])
+
+
+def _derivatives(costs: Vector, size: int) -> tuple[Vector, Matrix]:
+    """The gradient and the Hessian, from the costs on the stencil."""
+    forth, back = costs[1::2] - costs[0], costs[2::2] - costs[0]
+    bends = forth + back
+    hessian = np.diag(bends[:size])
+    for (i, j), bend in zip(combinations(range(size), 2), bends[size:], strict=True):
+        hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
+    return (forth - back)[:size] / (2 * SPACING), hessian / SPACING**2

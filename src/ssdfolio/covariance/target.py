@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssdfolio.arrays import Matrix
-from ssdfolio.covariance.correlation import unit_diagonal
+from ssdfolio.covariance.recursion import unit_diagonal
 
 TWIN_CORRELATION = 0.9999  # two share classes of one company stay below this
 LEAST_EIGENVALUE = 1 - TWIN_CORRELATION  # what a pair of twins would leave
