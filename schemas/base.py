@@ -1,7 +1,7 @@
 """What all groups of settings share."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args, get_origin
@@ -29,6 +29,11 @@ class Settings(BaseModel):
     def given(self) -> dict[str, Any]:
         """The settings that were set, and not left to their defaults."""
         return {key: value for key, value in self if key in self.model_fields_set}
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every path among the settings, those in nested tables too."""
+        return list(_paths_in([value for _, value in self]))
 
     def anchored(self, folder: Path) -> Self:
         """These settings with paths that start from `folder`, so that they work from any directory."""
@@ -68,6 +73,16 @@ class Settings(BaseModel):
         if problem["type"] == "value_error":  # written by a validator here, which decides what is safe to repeat
             return f"{key}: {reason}." if key else f"{reason}."
         return f"{key} is {problem['input']!r}, but {reason[0].lower()}{reason[1:]}."
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Settings):
+        yield from value.paths
+    elif isinstance(value, tuple | list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)
 
 
 @cache

@@ -1,12 +1,23 @@
 """The settings that shape a backtest's numbers. `backtest` takes the same names as the study file."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.inputs import LONGEST_INTERVAL, InputSettings
 from ssdfolio.schemas.settings import StrategySettings
-from ssdfolio.schemas.strategies import BENCHMARK, PAPER_STRATEGIES, StrategySpec, StrategyTable, Windows, spell_out
+from ssdfolio.schemas.strategies import (
+    BENCHMARK,
+    PAPER_STRATEGIES,
+    StrategySpec,
+    StrategyTable,
+    Windows,
+    anchored_code,
+    code_file,
+    spell_out,
+)
 
 __all__ = ["BENCHMARK", "Interval", "Method", "MonthText", "checked_month"]
 
@@ -24,7 +35,7 @@ def checked_month(text: str) -> str:
 MonthText = Annotated[str, AfterValidator(checked_month)]
 
 
-class Method(StrategySettings):
+class Method(InputSettings, StrategySettings):
     """What to decide, when, and how to account for it."""
 
     windows: Windows = Field((750, 1000), description="How many rows of returns a decision looks back on; 20 or more.")
@@ -59,6 +70,27 @@ class Method(StrategySettings):
         """Every strategy that is run, with grids written out."""
         return spell_out(self.strategies, self.strategy, self.windows)
 
+    @property
+    def has_offset(self) -> bool:
+        """Whether any strategy rebalances later than on the first row of its period."""
+        return any(spec.settings.get("rebalance_offset", self.rebalance_offset) for spec in self.specs)
+
+    @property
+    def code_files(self) -> list[Path]:
+        """The files of users' code that the strategies and their `expected_returns` name."""
+        named = (
+            reference
+            for spec in self.specs
+            for reference in (spec.type, spec.settings.get("expected_returns", self.expected_returns))
+        )
+        return list(dict.fromkeys(file for reference in named if (file := code_file(reference))))
+
+    def anchored(self, folder: Path) -> Self:
+        anchored = super().anchored(folder)
+        if not code_file(self.expected_returns):
+            return anchored
+        return anchored.model_copy(update={"expected_returns": anchored_code(self.expected_returns, folder)})
+
     @model_validator(mode="before")
     @classmethod
     def _tables_stand_for_the_list(cls, values: Any) -> Any:
@@ -73,6 +105,8 @@ class Method(StrategySettings):
         every = int(value) if isinstance(value, str) and value.isdecimal() else value
         if every not in ("week", "month", "quarter", "year") and not (hasattr(every, "__index__") and every >= 1):
             raise ValueError(f'{value!r} is no interval. Give "week", "month", "quarter", "year" or a number of rows')
+        if not isinstance(every, str) and every > LONGEST_INTERVAL:
+            raise ValueError(f"no data has that many rows. Give at most {LONGEST_INTERVAL:,}, such as 21 for a month")
         return every
 
     @model_validator(mode="after")

@@ -1,7 +1,8 @@
-"""`[strategy.NAME]` tables, and the list of strategies that they and `strategies` spell out. No code is imported."""
+"""`[strategy.NAME]` tables, and the list of strategies that they and `strategies` stand for. No code is imported."""
 
 import itertools
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +19,8 @@ PAPER_STRATEGIES = (
 BUILT_IN = (*PAPER_STRATEGIES, "ssd-unscaled", "ssd-calibrated", "tsd")
 BENCHMARK = "benchmark"  # the index's label among the strategies
 SHORTEST_WINDOW = 20
-LARGEST_GRID = 10_000
+MOST_GRID_POINTS = 10_000  # in a study
+_CODE_KEYS = ("type", "expected_returns")
 
 Windows = Annotated[tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], Field(min_length=1)]
 
@@ -47,7 +49,6 @@ class StrategyTable(Settings):
 
     @model_validator(mode="after")
     def _sound_grid(self) -> Self:
-        size = 1
         for key, values in self.grid.items():
             if key in ("type", "windows"):
                 remedy = "Give each type a table" if key == "type" else "Write windows = [...] beside the grid"
@@ -56,16 +57,14 @@ class StrategyTable(Settings):
                 raise ValueError(f"{key} is both a setting and a part of the grid. Remove one")
             if not values or len(set(map(_formatted, values))) < len(values):
                 raise ValueError(f"the grid needs one or more different values of {key}. Correct its list")
-            size *= len(values)
-        if size > LARGEST_GRID:
-            raise ValueError(f"the grid has {size:,} points. Keep it to {LARGEST_GRID:,}")
         return self
 
     def anchored(self, folder: Path) -> Self:
-        if not isinstance(self.type, str) or not (file := code_file(self.type)):
-            return self
-        name = self.type.rpartition(":")[2]
-        return self.model_copy(update={"type": f"{(folder / file.expanduser()).absolute()}:{name}"})
+        """This table with its references to code starting from `folder`."""
+        changes = {key: anchored_code(value, folder) for key, value in self if key in _CODE_KEYS and code_file(value)}
+        if forecasts := self.grid.get("expected_returns"):
+            changes["grid"] = self.grid | {"expected_returns": [anchored_code(value, folder) for value in forecasts]}
+        return self.model_copy(update=changes)
 
 
 @dataclass(frozen=True)
@@ -80,16 +79,25 @@ class StrategySpec:
     point: Mapping[str, Any] = field(default_factory=dict)  # its place in that table's grid
 
 
-def code_file(reference: str) -> Path | None:
-    """The file of a reference such as "signals.py:momentum"."""
-    file = reference.rpartition(":")[0]
+def code_file(reference: Any) -> Path | None:
+    """The file of a reference such as "signals.py:momentum". None for anything else."""
+    file = reference.rpartition(":")[0] if isinstance(reference, str) else ""
     return Path(file) if file.lower().endswith(".py") else None
+
+
+def anchored_code(reference: Any, folder: Path) -> Any:
+    """`reference` with its file starting from `folder`, if it names one."""
+    file = code_file(reference)
+    return f"{(folder / file.expanduser()).absolute()}:{reference.rpartition(':')[2]}" if file else reference
 
 
 def spell_out(
     names: Sequence[str], tables: Mapping[str, StrategyTable], windows: tuple[int, ...]
 ) -> tuple[StrategySpec, ...]:
     """The strategies that `names` stand for: a table, one point of a table's grid, or a built-in strategy."""
+    points = sum(math.prod(map(len, table.grid.values())) for table in tables.values() if table.grid)
+    if points > MOST_GRID_POINTS:
+        raise ValueError(f"the study's grids have {points:,} points. Keep them to {MOST_GRID_POINTS:,} in all")
     known = {name: [StrategySpec(name, name, windows)] for name in BUILT_IN}
     for label, table in tables.items():
         known[label] = _of_table(label, table, windows)
@@ -119,4 +127,9 @@ def _of_table(label: str, table: StrategyTable, windows: tuple[int, ...]) -> lis
 
 
 def _formatted(value: Any) -> str:
+    """Write a grid's value for a label. Code goes by its name, so that the label does not change with the folder."""
+    if file := code_file(value):
+        return f"{file.name}:{value.rpartition(':')[2]}"
+    if callable(value) and hasattr(value, "__name__"):
+        return str(value.__name__)
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=str)

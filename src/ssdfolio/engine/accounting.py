@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ssdfolio.arrays import Mask, Vector
+from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.engine.history import History
 from ssdfolio.market.delistings import DELISTING, to_log_returns
 from ssdfolio.schemas.method import Method
@@ -37,6 +37,48 @@ class Performance:
     halts: Sequence[Halt] = ()
 
 
+@dataclass(frozen=True)
+class Period:
+    """A portfolio from one trade to the next, before costs."""
+
+    moves: Matrix  # (rows, positions) log returns, which are 0 while a position's money waits in cash
+    weights: Vector  # (positions,) at the trade
+    returns: Vector  # (rows,) simple returns, as the positions drift
+    drifted: Vector  # (stocks,) the weights at the end
+    filled: Vector  # (stocks,) the waiting cash that was spent
+
+    @property
+    def fixed_weight_returns(self) -> Vector:
+        """The paper's convention: the weighted log return, taken for a simple one."""
+        return np.maximum(self.moves @ self.weights, -1)
+
+
+def trade(held: Vector, target: Vector, shut: Mask) -> tuple[Vector, Vector]:
+    """Return the weights after a trade, and the cash that waits for each stock that is `shut`."""
+    locked = held * shut
+    wanted = np.maximum(target - locked, 0)
+    if locked.any() and wanted.any():
+        wanted *= (1 - locked.sum()) / wanted.sum()
+    return locked + wanted * ~shut, wanted * shut
+
+
+def hold(returns: Matrix, can_buy: Mask | None, bought: Vector, waiting: Vector) -> Period:
+    """Hold `bought` through the log `returns`, and spend each stock's `waiting` cash at the first close that `can_buy`."""
+    stocks, late = bought.nonzero()[0], waiting.nonzero()[0]
+    moves, weights, is_bought = returns[:, stocks], bought[stocks], np.ones(len(stocks), dtype=bool)
+    filled = np.zeros(len(bought))
+    if can_buy is not None and late.size:
+        reopened = np.logical_or.accumulate(can_buy[:, late])
+        owned = np.vstack([np.zeros(len(late)), reopened[:-1]])
+        moves = np.hstack([moves, returns[:, late] * owned])
+        stocks, weights = np.append(stocks, late), np.append(weights, waiting[late])
+        is_bought, filled[late] = np.append(is_bought, reopened[-1]), waiting[late] * reopened[-1]
+    positions = weights * np.exp(moves.cumsum(axis=0))
+    value = positions.sum(axis=1)
+    drifted = np.bincount(stocks, positions[-1] * is_bought / value[-1], len(bought)).astype(float)
+    return Period(moves, weights, value / np.concatenate((_START, value[:-1])) - 1, drifted, filled)
+
+
 class Accountant:
     """Works out what portfolios earned on one market.
 
@@ -52,12 +94,14 @@ class Accountant:
         self._history, self._untradable, self._method = history, untradable, method
         rows, tickers = len(untradable), history.returns.columns
         last_traded = rows - 1 - untradable[::-1].argmin(axis=0)
-        self._known = tickers.isin([one.ticker for one in history.findings if one.check == DELISTING])
+        self._known = tickers.isin([finding.ticker for finding in history.findings if finding.check == DELISTING])
         unexplained = ~self._known & (rows - 1 - last_traded > history.frequency.longest_gap)
         self._end = np.where(self._known, last_traded, np.where(unexplained, last_traded + 1, rows))  # its last row
         self._ever_shut = bool(untradable.any() or (self._end < rows).any())
         self._returns = np.nan_to_num(history.matrix)
         self._returns[self._end[unexplained], unexplained] += to_log_returns(method.delisting_return)
+        own_costs = {ticker: cost - method.cost_bps for ticker, cost in history.cost_bps.items()}
+        self._surcharges = BASIS_POINT * history.vector(own_costs)  # beyond the study's cost, and below 0 if cheaper
 
     def index(self, rows: slice) -> Performance:
         """The index is held throughout, and pays nothing."""
@@ -69,57 +113,25 @@ class Accountant:
     ) -> Performance:
         """Trade to each target at the close before its row, pay for it, and hold until the next or `stop`."""
         earned, turnover, costs, halts = [np.empty(0)], [], [], list[Halt]()
-        held, wealth, paid = self._vector(holdings or {}), 1.0, 0.0
+        held, wealth, paid = self._history.vector(holdings or {}), 1.0, 0.0
         for (first, weights), (last, _) in pairwise([*targets, (stop, {})]):
-            held, target = np.where(self._end < first, 0, held), self._vector(weights)
-            bought, waiting = self._trade(held, target, self._untradable[first - 1])
-            returns, drifted, filled = self._hold(bought, waiting, slice(first, last))
-            traded = np.abs(bought - held).sum() + filled
-            cost = self._method.cost_bps * BASIS_POINT * traded
+            held, target = np.where(self._end < first, 0, held), self._history.vector(weights)
+            bought, waiting = trade(held, target, self._untradable[first - 1])
+            can_buy = ~self._untradable[first:last] & (self._end >= last) if waiting.any() else None
+            period = hold(self._returns[first:last], can_buy, bought, waiting)
+            returns = period.fixed_weight_returns if self._method.accounting == "paper" else period.returns
+            traded = np.abs(bought - held) + period.filled
+            cost = self._method.cost_bps * BASIS_POINT * traded.sum() + self._surcharges @ traded
             returns[0] -= cost * (1 + returns[0])
             paid += wealth * cost
             wealth *= (1 + returns).prod()
             if self._ever_shut:
                 halts += self._halts(bought, first, last)
-            held = drifted
+            held = period.drifted
             earned.append(returns)
-            turnover.append(traded / 2)
+            turnover.append(traded.sum() / 2)
             costs.append(cost)
         return Performance(np.concatenate(earned), np.array(turnover), np.array(costs), float(paid), halts)
-
-    def _vector(self, weights: Weights) -> Vector:
-        vector = np.zeros(len(self._end))
-        vector[[self._history.columns[ticker] for ticker in weights]] = list(weights.values())
-        return vector
-
-    @staticmethod
-    def _trade(held: Vector, target: Vector, shut: Mask) -> tuple[Vector, Vector]:
-        """The weights after the trade, and the cash that waits for each stock that is `shut`."""
-        locked = held * shut
-        wanted = np.maximum(target - locked, 0)
-        if locked.any() and wanted.any():
-            wanted *= (1 - locked.sum()) / wanted.sum()
-        return locked + wanted * ~shut, wanted * shut
-
-    def _hold(self, bought: Vector, waiting: Vector, rows: slice) -> tuple[Vector, Vector, float]:
-        """The returns, the weights at the end, and how much of the waiting cash was spent."""
-        stocks, late = bought.nonzero()[0], waiting.nonzero()[0]
-        moves, weights, spent = self._returns[rows, stocks], bought[stocks], np.ones(len(stocks), dtype=bool)
-        if late.size:
-            reopened = np.logical_or.accumulate(~self._untradable[rows, late] & (self._end[late] >= rows.stop))
-            owned = np.vstack([np.zeros(len(late)), reopened[:-1]])  # bought at the close of the row that reopens it
-            moves = np.hstack([moves, self._returns[rows, late] * owned])
-            stocks, weights, spent = (
-                np.append(stocks, late),
-                np.append(weights, waiting[late]),
-                np.append(spent, reopened[-1]),
-            )
-        positions = weights * np.exp(moves.cumsum(axis=0))
-        value = positions.sum(axis=1)
-        paper = self._method.accounting == "paper"
-        returns = np.maximum(moves @ weights, -1) if paper else value / np.concatenate((_START, value[:-1])) - 1
-        drifted = np.bincount(stocks, positions[-1] * spent / value[-1], len(bought)).astype(float)
-        return returns, drifted, float(weights[spent].sum() - bought.sum()) if late.size else 0.0
 
     def _halts(self, bought: Vector, first: int, last: int) -> list[Halt]:
         tickers, halts = self._history.returns.columns, []

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Mask
+from ssdfolio.covariance.model import DccModel
 from ssdfolio.engine.decisions import DecisionId
 from ssdfolio.engine.history import History
 from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance, rebalances
 from ssdfolio.engine.schedule import horizon, schedule
 from ssdfolio.engine.strategy_run import StrategyRun
-from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
 from ssdfolio.strategies.catalogue import strategies_of
@@ -42,25 +42,24 @@ class Backtest:
             upcoming: The first trading day after the last price, if that is to be decided too.
             holdings: The weights held before the first rebalance.
         """
-        strategies = strategies_of(method)
+        strategies = strategies_of(method, stock_costs=bool(history.cost_bps))
         yearly = method.periods_per_year or history.frequency.periods_per_year
         timing = yearly, horizon(method.rebalance_every, yearly), method.execution_lag
+        universe = cache(history.universe)
 
         @cache
-        def universe(exclude: tuple[str, ...]) -> Universe:
-            return history.universe(exclude)
-
-        @cache
-        def dated(window: int, exclude: tuple[str, ...]) -> tuple[list[Rebalance], int]:
-            dates = schedule(history.dates, history.frequency, method, window, upcoming)
+        def dated(window: int, exclude: tuple[str, ...], offset: int) -> tuple[list[Rebalance], int]:
+            dates = schedule(history.dates, history.frequency, method, window, upcoming, offset)
             return rebalances(history, universe(exclude), window, dates), dates.stop
 
-        strategy_runs = []
         for named in strategies:
             check_names(named.strategy, history.columns, history.groups)
+        strategy_runs = []
         for window in dict.fromkeys(window for named in strategies for window in named.spec.windows):
             for named in (named for named in strategies if window in named.spec.windows):
-                made, stop = dated(window, named.strategy.exclude)
+                made, stop = dated(window, named.strategy.exclude, named.inputs.rebalance_offset)
+                if (model := DccModel.from_settings(named.inputs)).changes:
+                    made = [rebalance.with_dcc(model) for rebalance in made]
                 strategy_runs.append(StrategyRun(named, window, made, stop, *timing))
         _check_strategy_runs(history, strategy_runs)
         untradable = universe(strategies[0].strategy.exclude).untradable
@@ -92,12 +91,16 @@ class Backtest:
 def _check_strategy_runs(history: History, strategy_runs: Sequence[StrategyRun]) -> None:
     first: dict[int, pd.Timestamp] = {}
     for strategy_run in strategy_runs:
-        if first.setdefault(strategy_run.window, begins := strategy_run.rebalances[0].date) != begins:
+        opening, offset = strategy_run.rebalances[0], strategy_run.named.inputs.rebalance_offset
+        begins = history.dates[opening.row - offset] if offset else opening.date
+        if first.setdefault(strategy_run.window, begins) != begins:
             raise InputError(
                 f"{strategy_run.label} would begin on {begins:%Y-%m-%d} and another strategy on "
                 f"{first[strategy_run.window]:%Y-%m-%d}, since they exclude different stocks. "
                 "Set start to the later month."
             )
         history.yearly_risk_free(strategy_run.held_rows)
+        if history.features or strategy_run.named.features_by_setting:
+            strategy_run.window_at(history, opening)  # refuses a feature that is absent, or that begins too late
         for _, alike in itertools.groupby(strategy_run.rebalances, key=lambda rebalance: rebalance.tickers):
             strategy_run.check(history, next(alike))

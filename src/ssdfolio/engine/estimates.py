@@ -32,7 +32,7 @@ class Estimate:
 @dataclass(frozen=True)
 class Forecast:
     estimate: Estimate
-    covariance: Matrix  # (stocks, stocks), for the next row
+    covariance: Matrix  # (stocks, stocks), of one row
 
 
 def estimate_key(rebalance: Rebalance) -> str:
@@ -41,11 +41,9 @@ def estimate_key(rebalance: Rebalance) -> str:
 
 def forecast(history: History, rebalance: Rebalance) -> Forecast:
     """Fit DCC-GARCH to the window. A fit that cannot be made gives the sample covariance, marked as failed."""
-    from ssdfolio.covariance.dcc import fit_dcc
-
     returns = pd.DataFrame(rebalance.returns(history), columns=list(rebalance.tickers))
     try:
-        fit = fit_dcc(returns)
+        fit = rebalance.dcc.fit(returns)
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
         covariance, note = _symmetric(returns.cov()), f"The sample covariance stands in. {error}"
         figures = (np.nan, np.nan, np.nan, *_mean_risk(covariance))

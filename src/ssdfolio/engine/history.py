@@ -3,15 +3,22 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Mask, Matrix, Vector
+from ssdfolio.market.features import Feature
+from ssdfolio.market.files.lists import read_groups, read_rates
 from ssdfolio.market.frequency import Frequency, frequency_of
+from ssdfolio.market.market import Market
 from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
+from ssdfolio.schemas.study import Study
+from ssdfolio.strategies.types import Groupings, Weights
 
 HIGHEST_RATE = 0.5  # a yearly rate above this is a percentage given as a fraction
 OLDEST_RATE = pd.Timedelta(days=370)  # lets a series give one rate a year
@@ -29,6 +36,26 @@ class History:
     exchange: str | None = None
     findings: Sequence[Finding] = ()  # of the data: they say which stocks ended with a known return
     screened: bool = True  # False takes every stock as eligible and tradable, as the paper does
+    features: Mapping[str, Feature] = field(default_factory=dict)
+    groupings: Groupings = field(default_factory=dict)
+    cost_bps: Mapping[str, float] = field(default_factory=dict)  # of the stocks that have a cost of their own
+
+    @classmethod
+    def of(
+        cls, market: Market, groups: Mapping[str, str], risk_free: float | pd.Series, lags: Mapping[str, int]
+    ) -> Self:
+        """The history of a market. `lags` are those of its features, by name."""
+        features = {name: Feature(values, lags.get(name, 0)) for name, values in market.features.items()}
+        return cls(
+            market.returns,
+            market.benchmark,
+            market.membership,
+            groups,
+            risk_free,
+            market.exchange,
+            market.findings,
+            features=features,
+        )
 
     def __post_init__(self) -> None:
         rates = np.abs(np.atleast_1d(np.asarray(self.risk_free, dtype=float)))
@@ -80,6 +107,38 @@ class History:
         """(rows, stocks): where a stock could not be traded, as is known in hindsight."""
         return self.universe().untradable if self.screened else np.zeros(self.returns.shape, dtype=bool)
 
+    def untradable_before(self, row: int, rows: slice) -> Mask:
+        """A copy of `untradable` in `rows`, as it was known at the close before `row`.
+
+        A price that had repeated only a few times by then did not yet count as a halt.
+        """
+        known, first = self.untradable[rows].copy(), max(row - self.frequency.frozen_rows, 0)
+        recent = self.untradable[first:row]
+        running = np.logical_and.accumulate(recent[::-1])[::-1]
+        too_early = running & ~recent.all(axis=0) & ~np.isnan(self.matrix[first:row])
+        if (shared := rows.stop - (start := max(first, rows.start))) > 0:
+            known[-shared:] &= ~too_early[start - first : rows.stop - first]
+        return known
+
+    def members(self, row: int, date: pd.Timestamp, stopped: Collection[str]) -> list[str]:
+        """The index's members on `date` that had a price before `row`, and whose prices have not `stopped`."""
+        is_member = self._first_rows < row
+        if (periods := self.membership) is not None:
+            current = ~(periods["start"] > date) & ~(periods["end"] < date)
+            is_member &= self.returns.columns.isin(periods.loc[current, "ticker"])
+        return [ticker for ticker in self.returns.columns[is_member].tolist() if ticker not in stopped]
+
+    @cached_property
+    def _first_rows(self) -> np.ndarray:
+        priced = ~np.isnan(self.matrix)
+        return np.where(priced.any(axis=0), priced.argmax(axis=0), len(priced))
+
+    def vector(self, weights: Weights) -> Vector:
+        """(stocks,) `weights` in the order of the columns. A stock that has left the data counts as cash."""
+        vector, known = np.zeros(len(self.columns)), [ticker for ticker in weights if ticker in self.columns]
+        vector[[self.columns[ticker] for ticker in known]] = [weights[ticker] for ticker in known]
+        return vector
+
     def yearly_risk_free(self, rows: slice) -> Vector:
         """The latest yearly rate in each of `rows`."""
         dates = self.dates[rows]
@@ -92,3 +151,13 @@ class History:
                 "Extend the series, or give one number."
             )
         return np.asarray(rates.to_numpy(dtype=float))
+
+
+def history_of(study: Study, market: Market) -> History:
+    """Return a study's history: its market, with its groups, its risk-free rates and the lags of its features."""
+    groups = read_groups(study.groups, study) if study.groups else {}
+    if isinstance(study.risk_free, Path):
+        rates = read_rates(study.risk_free, study.model_copy(update={"return_unit": study.risk_free_unit}))
+    else:
+        rates = study.risk_free / 100 if study.risk_free_unit == "percent" else study.risk_free
+    return History.of(market, groups, rates, {name: file.lag for name, file in study.features.items()})

@@ -3,18 +3,22 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ssdfolio.arrays import Matrix
+from ssdfolio.covariance.model import DccModel
 from ssdfolio.engine.history import History
+from ssdfolio.engine.keys import key_of
 from ssdfolio.engine.schedule import Schedule
 from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.strategies.types import Holdings, Weights
+
+_PLAIN_DCC = DccModel()
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,9 @@ class Rebalance:
     columns: NDArray[np.intp]  # theirs, in the history
     exclusions: Mapping[str, str]  # each other stock, with the reason
     stopped: frozenset[str]  # the stocks whose prices had stopped: a strategy sees a holding of one as cash
-    digest: str  # of the eligible stocks and their returns
+    digest: str  # of the eligible stocks and their returns, and of `dcc` unless that is the plain model
     index_digest: str
+    dcc: DccModel = _PLAIN_DCC  # the model that forecasts this window's covariance, for a strategy that needs one
 
     @property
     def month(self) -> str:
@@ -38,6 +43,10 @@ class Rebalance:
     @property
     def rows(self) -> slice:
         return slice(self.row - self.window, self.row)
+
+    def with_dcc(self, model: DccModel) -> "Rebalance":
+        """This plain rebalance, to be forecast by `model`. Forecasts are shared by digest, so a variant has its own."""
+        return replace(self, dcc=model, digest=key_of(self.digest, model.changes)) if model.changes else self
 
     def returns(self, history: History, *, simple: bool = False) -> Matrix:
         """A copy of the (window, stocks) log returns, or of the simple ones."""

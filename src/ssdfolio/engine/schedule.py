@@ -1,5 +1,6 @@
 """The rows on which a portfolio is rebalanced."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,11 +32,17 @@ def horizon(every: Interval, periods_per_year: float) -> float:
 
 
 def schedule(
-    dates: pd.DatetimeIndex, frequency: Frequency, method: Method, window: int, upcoming: pd.Timestamp | None = None
+    dates: pd.DatetimeIndex,
+    frequency: Frequency,
+    method: Method,
+    window: int,
+    upcoming: pd.Timestamp | None = None,
+    offset: int = 0,
 ) -> Schedule:
     """A rebalance on the first row of each period, or every so many rows, from the first with a full window before it.
 
-    `upcoming` is the first trading day after the last price, if that is to be decided too.
+    `upcoming` is the first trading day after the last price, if that is to be decided too. `offset` moves each
+    rebalance so many rows later.
     """
     every, priced = method.rebalance_every, len(dates)
     if not isinstance(every, int) and _PERIODS_A_YEAR[every] > frequency.periods_per_year:
@@ -60,4 +67,18 @@ def schedule(
             "start and end leave none of them. Move start or end into that range, or shorten the window."
         )
     stop = int(rows[rows > chosen[-1]].min(initial=priced))
+    if offset:
+        chosen = _moved(chosen, offset, stop, horizon(every, method.periods_per_year or frequency.periods_per_year))
     return Schedule(dict(zip(chosen.tolist(), dates[chosen], strict=True)), stop)
+
+
+def _moved(rows: np.ndarray, offset: int, stop: int, period: float) -> np.ndarray:
+    """Return `rows` moved later by `offset`, as far as they stay before `stop`."""
+    if offset >= period:
+        raise InputError(
+            f"rebalance_offset is {offset}, but rebalances are about {period:.3g} rows apart. "
+            f"Give at most {math.ceil(period) - 1}."
+        )
+    if rows[0] + offset >= stop:
+        raise TooLittleHistoryError(f"rebalance_offset {offset} moves the only rebalance past the data. Add prices.")
+    return np.asarray(rows[rows + offset < stop] + offset)

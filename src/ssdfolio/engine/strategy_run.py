@@ -1,6 +1,7 @@
 """One strategy at one window: what it is given at each rebalance, the key of that, and its decision."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,15 +11,19 @@ from ssdfolio.arrays import Vector
 from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.engine.estimates import Forecast, estimate_key, forecast
 from ssdfolio.engine.history import History
+from ssdfolio.engine.holdings import holdings_before
 from ssdfolio.engine.keys import key_of
 from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance
+from ssdfolio.engine.side_data import digest_of_features, feature_findings, features_seen, stocks_seen, with_side_data
 from ssdfolio.market.frequency import DAILY
 from ssdfolio.optimize.dominance import TOLERANCE, certify, tail_shortfall
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.strategies.base import BaseStrategy
 from ssdfolio.strategies.catalogue import NamedStrategy
-from ssdfolio.strategies.types import MONTH_OF_DAYS, Allocation, Holdings, State, Weights, Window
+from ssdfolio.strategies.code import Code
+from ssdfolio.strategies.types import MONTH_OF_DAYS, Allocation, Groupings, Holdings, State, Weights, Window
 
 
 @dataclass(frozen=True)
@@ -60,27 +65,40 @@ class StrategyRun:
         return self._key(history, rebalance, *self.past(history, rebalance, previous))
 
     def check(self, history: History, rebalance: Rebalance) -> None:
-        """Raise InputError if no portfolio can meet the mandate. It solves nothing."""
-        try:
-            self.strategy.mandate(Window.without_rows(rebalance.tickers, history.groups), None)
-        except InputError as error:
-            raise self._located(error, rebalance) from None
+        """Raise InputError if no portfolio can meet the rules that need no returns. It solves nothing."""
+        with self._locating(rebalance):
+            self.strategy.mandate(Window.without_rows(rebalance.tickers, history.groups, history.groupings), None)
 
-    def window_at(self, history: History, rebalance: Rebalance, forecast: Forecast | None = None) -> Window:
+    def window_at(
+        self, history: History, rebalance: Rebalance, forecast: Forecast | None = None, *, every_feature: bool = False
+    ) -> Window:
+        """Return what the strategy is shown. It has only the features that the strategy reads, or `every_feature`."""
         simple, index = self.strategy.scenarios == "simple", history.index[rebalance.rows]
         scenarios, benchmark = rebalance.returns(history, simple=simple), np.expm1(index) if simple else index.copy()
         scenarios.flags.writeable = benchmark.flags.writeable = False  # the certificate is made from them afterwards
-        covariance, dates = forecast.covariance if forecast else None, history.dates[rebalance.rows]
-        return Window(
+        window = Window(
             rebalance.tickers,
             scenarios,
             benchmark,
-            dates,
+            history.dates[rebalance.rows],
             history.groups,
-            covariance,
+            forecast.covariance if forecast else None,
             self.periods_per_year,
             self.horizon,
+            groupings=history.groupings,
+            cost_bps=history.cost_bps,
         )
+        with self._locating(rebalance):
+            names = sorted(history.features) if every_feature else features_seen(self.named, history)
+            window = with_side_data(window, self.named, history, rebalance, names)
+        if forecaster := self.named.forecaster:
+            with self._locating(rebalance, self.named.forecast_code):
+                window = replace(window, expected_returns=forecaster.expected_returns(window))
+        return window
+
+    def feature_findings(self, history: History, rebalance: Rebalance) -> list[Finding]:
+        """Return a warning for each feature in which this decision sees missing or stale values."""
+        return list(feature_findings(self.named, history, rebalance))
 
     def forecast(self, history: History, rebalance: Rebalance) -> Forecast | None:
         """The forecast of this strategy's risk model, fitted now. None if it needs none."""
@@ -90,14 +108,8 @@ class StrategyRun:
         self, history: History, rebalance: Rebalance, previous: Previous | None, forecast: Forecast | None
     ) -> Decision:
         window, past = self.window_at(history, rebalance, forecast), self.past(history, rebalance, previous)
-        try:
+        with self._locating(rebalance, self.named.code):
             allocation = self.strategy.decide(window, *past)
-        except InputError as error:
-            raise self._located(error, rebalance) from error.__cause__
-        except Exception as error:
-            if not self.named.code:
-                raise
-            raise self._located(self.named.code.explained(error), rebalance) from error
         if forecast and (status := forecast.estimate.status) != "converged":
             allocation = allocation.marked(f"dcc-{status}", forecast.estimate.note)
         elif forecast:
@@ -108,19 +120,20 @@ class StrategyRun:
             earned = history.simple[rebalance.rows].take(rebalance.columns[held], axis=1) @ allocation.weights[held]
         return _certified(self._key(history, rebalance, *past), allocation, window, earned)
 
+    def holdings(self, history: History, rebalance: Rebalance, previous: Previous | None) -> Holdings | None:
+        """Return what the portfolio really holds at the close before `rebalance`. None before the first purchase."""
+        return holdings_before(history, rebalance, previous or Previous(), self.execution_lag)
+
     def past(
         self, history: History, rebalance: Rebalance, previous: Previous | None
     ) -> tuple[Holdings | None, State | None]:
-        """Only what the strategy says that it uses, so that nothing outside the key can sway it."""
-        strategy, holdings = self.strategy, None
-        if not strategy.path_dependent:
+        """Return only the holdings and state that the strategy uses, so that nothing outside the key can sway it."""
+        if not self.strategy.path_dependent:
             return None, None
         previous = self.carried_from.get(rebalance.date, previous) or Previous()
-        if previous.decision:
-            holdings = rebalance.drift(history, previous.decision.held, previous.row + self.execution_lag)
-        if (account := self.accounts.get(rebalance.date, previous.weights)) is not None:
-            holdings = replace(holdings or Holdings({}), weights=account) if account else None
-        if not strategy.uses_state:
+        previous = replace(previous, weights=self.accounts.get(rebalance.date, previous.weights))
+        holdings = self.holdings(history, rebalance, previous)
+        if not self.strategy.uses_state:
             return holdings and Holdings(holdings.weights), None
         return holdings, previous.decision.state if previous.decision else None
 
@@ -132,8 +145,16 @@ class StrategyRun:
             others["calendar"] = self.periods_per_year, self.horizon
         if self.strategy.uses_state:
             others["past"] = state, holdings and (holdings.returns, holdings.benchmark)
-        if self.named.code:
+        if self.named.code or self.named.forecast_code:
             others["dates"] = str(history.dates[rebalance.row - 1])
+        if names := features_seen(self.named, history):
+            others["features"] = digest_of_features(self.named, history, rebalance, names)
+        if history.groupings and grouped:
+            others["groupings"] = self._groups_seen(history, rebalance, history.groupings)
+        if history.groups and grouped and self.named.inputs.benchmark_weights:
+            others["members' groups"] = self._groups_seen(history, rebalance, {"": history.groups})
+        if history.cost_bps and (self.named.code or getattr(self.strategy, "cost_aversion", 0)):
+            others["costs"] = [history.cost_bps.get(ticker) for ticker in rebalance.tickers]
         return key_of(
             name,
             version,
@@ -145,8 +166,21 @@ class StrategyRun:
             *others.items(),
         )
 
-    def _located(self, error: InputError, rebalance: Rebalance) -> InputError:
-        return InputError(f"{self.when(rebalance)}, {self.label}: {error}")
+    def _groups_seen(self, history: History, rebalance: Rebalance, groupings: Groupings) -> dict[str, list[str | None]]:
+        stocks = stocks_seen(self.named, history, rebalance)
+        return {column: [groups.get(ticker) for ticker in stocks] for column, groups in groupings.items()}
+
+    @contextmanager
+    def _locating(self, rebalance: Rebalance, code: Code | None = None) -> Iterator[None]:
+        """Add the month and the strategy to an InputError. Any other error in a user's `code` becomes one."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.when(rebalance)}, {self.label}: {error}") from error.__cause__
+        except Exception as error:
+            if not code:
+                raise
+            raise InputError(f"{self.when(rebalance)}, {self.label}: {code.explained(error)}") from error
 
 
 def _certified(key: str, allocation: Allocation, window: Window, earned: Vector | None) -> Decision:

@@ -30,11 +30,13 @@ def decide_what_if(
     first_row = rebalance.rows.start
     if previous and previous.decision:
         first_row = min(first_row, previous.row)
-    first_row = max(first_row - RUN_UP, 0)
+    longest_lag = max((feature.lag for feature in history.features.values()), default=0)
+    first_row = max(min(first_row - RUN_UP, rebalance.row - 1 - longest_lag), 0)
     altered = _altered(history, slice(first_row, rebalance.row), returns)
     rows = len(altered.dates)
     universe = altered.universe(strategy_run.strategy.exclude)
     (again,) = rebalances(altered, universe, rebalance.window, Schedule({rows: rebalance.date}, rows))
+    again = again.with_dcc(rebalance.dcc)
     forecast = strategy_run.forecast(altered, again)
     return strategy_run.decide(altered, again, previous and previous.shifted(first_row), forecast)
 

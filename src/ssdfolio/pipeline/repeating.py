@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ssdfolio import environment
+from ssdfolio.engine.history import history_of
 from ssdfolio.evaluate.results import Results
 from ssdfolio.market import datasets
 from ssdfolio.market.files import lists
 from ssdfolio.market.market import Market
 from ssdfolio.pipeline.fingerprint import fingerprint
 from ssdfolio.pipeline.past import Past
-from ssdfolio.pipeline.request import history_of
 from ssdfolio.report import seal
 from ssdfolio.report.export import write_file
 from ssdfolio.report.wording import Wording

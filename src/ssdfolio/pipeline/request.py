@@ -2,16 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.decisions import DecisionId
-from ssdfolio.engine.history import History
+from ssdfolio.engine.history import history_of
 from ssdfolio.engine.plan import Decisions
-from ssdfolio.market.files.lists import read_groups, read_rates
 from ssdfolio.market.market import Market
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import checked_month
@@ -87,13 +85,3 @@ class RunRequest:
             if decided and last >= previous_close(exchange_of(market), following)
             else None
         )
-
-
-def history_of(study: Study, market: Market) -> History:
-    """The market, with the study's groups and risk-free rates."""
-    groups = read_groups(study.groups, study) if study.groups else {}
-    if isinstance(study.risk_free, Path):
-        rates = read_rates(study.risk_free, study.model_copy(update={"return_unit": study.risk_free_unit}))
-    else:
-        rates = study.risk_free / 100 if study.risk_free_unit == "percent" else study.risk_free
-    return History(market.returns, market.benchmark, market.membership, groups, rates, market.exchange, market.findings)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ssdfolio.engine.backtest import Backtest
+from ssdfolio.engine.history import history_of
 from ssdfolio.engine.schedule import TooLittleHistoryError
 from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
-from ssdfolio.pipeline.request import history_of
 from ssdfolio.pipeline.setup import MonthOptions, Prices, load_prices
 from ssdfolio.schemas.errors import InputError, OperationalError
 from ssdfolio.schemas.study import Study

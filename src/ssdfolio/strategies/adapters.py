@@ -1,25 +1,31 @@
 """A function or a skfolio estimator as a strategy."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping
 from enum import Enum
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from ssdfolio.arrays import Vector
 from ssdfolio.optimize.errors import SolverError
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.strategies.answers import forecasts_in_order
 from ssdfolio.strategies.base import Answer, Strategy
 from ssdfolio.strategies.types import Allocation, Holdings, State, Window
 
 _HOLDINGS = ("holdings", "previous_weights")  # ours, and skfolio's word
+_OF_THE_WINDOW = ("benchmark", "features", "benchmark_weights", "expected_returns", "probabilities")
+_FOR_THE_INDEX = re.compile(r"bench|index|^(y|b|bm|idx|ix|market|mkt|market_returns?|_.*)$", re.IGNORECASE)
 
 
 class FunctionStrategy(Strategy):
-    """Calls `function(returns, ...)`, with whichever of `benchmark`, `holdings` and `state` it names."""
+    """Calls `function(returns, ...)`, with whichever of `benchmark`, `features`, `holdings` and `state` it names."""
 
     type_name = "function"
 
@@ -27,53 +33,129 @@ class FunctionStrategy(Strategy):
     options: dict[str, Any] = Field(default_factory=dict)  # its further arguments
 
     @cached_property
-    def _inputs(self) -> dict[str, str]:
-        """What each argument after the first is given, by its name."""
-        parameters = list(inspect.signature(self.function).parameters.values())[1:]
-        inputs = {one.name: one.name for one in parameters if one.name in ("benchmark", "state", *_HOLDINGS)}
-        for second in parameters[:1]:
-            # An optional one, as in momentum(returns, days=60), is the function's own.
-            required = second.default is second.empty and second.kind <= second.POSITIONAL_OR_KEYWORD
-            if required and second.name not in {*inputs, *self.options} and "benchmark" not in inputs:
-                inputs[second.name] = "benchmark"
-        return inputs
+    def _call(self) -> "_Call":
+        return _Call(self.function, self.options, (*_OF_THE_WINDOW, "state", *_HOLDINGS))
 
     @property
     def uses_holdings(self) -> bool:
-        return self.max_turnover is not None or not self._inputs.keys().isdisjoint(_HOLDINGS)
+        return self.max_turnover is not None or not self._call.inputs.keys().isdisjoint(_HOLDINGS)
 
     @property
     def uses_state(self) -> bool:
-        return "state" in self._inputs
+        return "state" in self._call.inputs
+
+    @property
+    def uses_features(self) -> bool:
+        return "features" in self._call.inputs
 
     @model_validator(mode="after")
     def _can_be_called(self) -> Self:
-        try:
-            self._bound(None, dict.fromkeys(self._inputs))
-        except TypeError as error:
+        if problem := self._call.problem():
             raise ValueError(
-                f"a strategy cannot take {inspect.signature(self.function)}: {error}. Write it as a function of "
-                "returns, any of benchmark, holdings and state, and the settings in its table"
-            ) from None
+                f"a strategy cannot take {problem}. Write it as a function of returns, any of benchmark, features, "
+                "holdings and state, and the settings in its table"
+            )
+        self._call.warn_of_guess()
         return self
 
     def allocate(self, window: Window, holdings: Holdings | None, state: State) -> Answer:
         held = pd.Series(holdings.weights if holdings else {}, dtype=float, name="weight")
-        inputs = {"benchmark": _benchmark(window), "state": state}
-        inputs |= dict.fromkeys(_HOLDINGS, held.reindex(window.tickers, fill_value=0.0))
-        call = self._bound(window.returns, {name: inputs[kind] for name, kind in self._inputs.items()})
-        return self.function(*call.args, **call.kwargs)
+        past = dict.fromkeys(_HOLDINGS, held.reindex(window.tickers, fill_value=0.0)) | {"state": state}
+        return self._call(window, past)
+
+
+class Forecaster:
+    """Calls a user's `function(returns, ...)` for the expected returns, with `benchmark` or `features` if it names them."""
+
+    def __init__(self, function: Any) -> None:
+        if not callable(function) or isinstance(function, type):
+            raise InputError(f"expected_returns names {function!r}, which is no function. Name a function of returns.")
+        self._call = _Call(function, {}, [name for name in _OF_THE_WINDOW if name != "expected_returns"], guess=False)
+        if problem := self._call.problem():
+            raise InputError(
+                f"expected_returns cannot take {problem}. Write it as a function of returns, and any of benchmark "
+                "and features."
+            )
+
+    @property
+    def uses_features(self) -> bool:
+        return "features" in self._call.inputs
+
+    def expected_returns(self, window: Window) -> Vector:
+        """(stocks,) the function's yearly returns, in the window's order."""
+        return forecasts_in_order(self._call(window, {}), window.tickers)
+
+
+class _Call:
+    """How to call a user's function: the returns first, and then the inputs that its other arguments name."""
+
+    def __init__(
+        self, function: Callable[..., Any], options: Mapping[str, Any], known: Collection[str], *, guess: bool = True
+    ) -> None:
+        self._function, self._options, self._signature = function, options, inspect.signature(function)
+        parameters = list(self._signature.parameters.values())[1:]
+        self._required = {parameter.name for parameter in parameters if parameter.default is parameter.empty}
+        # What each argument is given. A setting in the table goes before an input of the same name.
+        self.inputs = {name: name for name in list(self._signature.parameters)[1:] if name in known}
+        self.inputs = {name: kind for name, kind in self.inputs.items() if name not in options.keys() & _OF_THE_WINDOW}
+        for second in parameters[:1] if guess and "benchmark" not in self.inputs else ():
+            # An optional one, as in momentum(returns, days=60), is the function's own.
+            is_positional = second.name in self._required and second.kind <= second.POSITIONAL_OR_KEYWORD
+            if is_positional and second.name not in {*self.inputs, *options}:
+                self.inputs[second.name] = "benchmark"
+
+    def __call__(self, window: Window, past: Mapping[str, Any]) -> Any:
+        arguments = {}
+        for name, kind in self.inputs.items():
+            if (value := past[kind] if kind in past else _of_window(window, kind)) is not None:
+                arguments[name] = value
+            elif name in self._required:
+                key = "half_life" if kind == "probabilities" else kind
+                raise InputError(
+                    f"the function takes {name}, but the study sets no {key}. Set it, or drop the argument."
+                )
+        call = self._bound(window.returns, arguments)
+        return self._function(*call.args, **call.kwargs)
+
+    def problem(self) -> str | None:
+        """Say why the function cannot be called, if it cannot."""
+        try:
+            self._bound(None, dict.fromkeys(self.inputs))
+        except TypeError as error:
+            return f"{self._signature}: {error}"
+        return None
+
+    def warn_of_guess(self) -> None:
+        """Warn if the index goes to a second argument whose name does not suggest it."""
+        for name, kind in self.inputs.items():
+            if kind == "benchmark" and not _FOR_THE_INDEX.search(name):
+                warnings.warn(
+                    f'{getattr(self._function, "__name__", "The strategy")} is given the index\'s returns as "{name}", '
+                    "its second argument. If that is meant, name it benchmark. For other data, add it to the study's "
+                    "features and take an argument named features.",
+                    stacklevel=1,
+                )
 
     def _bound(self, returns: Any, inputs: dict[str, Any]) -> inspect.BoundArguments:
-        signature = inspect.signature(self.function)
-        unnamed = [name for name in inputs if signature.parameters[name].kind is inspect.Parameter.POSITIONAL_ONLY]
-        return signature.bind(returns, *map(inputs.pop, unnamed), **inputs, **self.options)
+        parameters = self._signature.parameters
+        unnamed = [name for name in inputs if parameters[name].kind is inspect.Parameter.POSITIONAL_ONLY]
+        return self._signature.bind(returns, *map(inputs.pop, unnamed), **inputs, **self._options)
+
+
+def _of_window(window: Window, name: str) -> pd.DataFrame | pd.Series | None:
+    """Return a copy of one input, with its labels. None if the study does not give it."""
+    if name == "benchmark":
+        return _benchmark(window)
+    if (value := getattr(window, name)) is None or isinstance(value, pd.DataFrame | pd.Series):
+        return None if value is None else value.copy()
+    return pd.Series(value, window.dates if name == "probabilities" else list(window.tickers), name=name, copy=True)
 
 
 class EstimatorStrategy(Strategy):
     """Fits a copy of a skfolio optimiser or pipeline to simple returns, from the drifted holdings if it needs them."""
 
     type_name = "estimator"
+    uses_expected_returns: ClassVar[bool] = False
 
     estimator: Any = Field(exclude=True)
     options: dict[str, Any] = Field(default_factory=dict)  # parameters to set on it
@@ -84,6 +166,14 @@ class EstimatorStrategy(Strategy):
 
     @property
     def uses_state(self) -> bool:
+        return False
+
+    @property
+    def uses_features(self) -> bool:
+        return False
+
+    @property
+    def takes_probabilities(self) -> bool:
         return False
 
     @cached_property

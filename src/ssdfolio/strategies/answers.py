@@ -49,6 +49,26 @@ def weights_by_ticker(weights: Mapping[Any, float] | pd.Series, name: str, round
     return checked
 
 
+def forecasts_in_order(answer: Any, tickers: tuple[str, ...]) -> Vector:
+    """Return what a function gave as expected returns, for `tickers`. A stock with none takes the others' median."""
+    try:
+        by_ticker = isinstance(answer, Mapping | pd.Series)
+        forecasts = pd.Series(answer if by_ticker else dict(zip(tickers, answer, strict=True)), dtype=float)
+        forecasts = forecasts.rename(index=str).reindex(tickers)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"expected_returns gave a {type(answer).__name__} that is not one number for each stock. "
+            f"Return a Series or dict by ticker, or an array of {len(tickers)} yearly returns."
+        ) from None
+    if forecasts.isna().all():
+        raise InputError(
+            "expected_returns gave no number for any eligible stock. Index them by the columns of returns."
+        )
+    if len(infinite := forecasts.index[np.isinf(forecasts)]):
+        raise InputError(f"expected_returns is infinite for {infinite[0]}. Give a yearly return, or NaN for none.")
+    return np.asarray(forecasts.fillna(forecasts.median()), dtype=float)
+
+
 def checked_state(state: State) -> State:
     """`state` as the store would give it back, so that a resumed run decides as an unbroken one does."""
 

@@ -1,19 +1,21 @@
 """From a study's list of strategies to the objects that decide."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
+from ssdfolio.schemas.dcc import DccSettings
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.inputs import InputSettings
 from ssdfolio.schemas.method import Method
 from ssdfolio.schemas.settings import StrategySettings
 from ssdfolio.schemas.strategies import StrategySpec
-from ssdfolio.strategies.adapters import EstimatorStrategy, FunctionStrategy
+from ssdfolio.strategies.adapters import EstimatorStrategy, Forecaster, FunctionStrategy
 from ssdfolio.strategies.base import BaseStrategy, Strategy
 from ssdfolio.strategies.calibrated import SsdCalibrated
-from ssdfolio.strategies.code import Code
+from ssdfolio.strategies.code import Code, data_files, digest_of_data
 from ssdfolio.strategies.equal_weight import EqualWeight
 from ssdfolio.strategies.ssd import Ssd, SsdScaled, SsdUnscaled, Tsd
 from ssdfolio.strategies.variance import DccMeanVariance, DccMinVariance, MeanVariance, MinVariance
@@ -25,7 +27,7 @@ TYPES: dict[str, type[BaseStrategy]] = {
         *(Ssd, SsdScaled, SsdUnscaled, SsdCalibrated, Tsd),
     )
 }
-_OF_THE_WHOLE_STUDY = Method.model_fields.keys() - StrategySettings.model_fields.keys()
+_OF_THE_WHOLE_STUDY = Method.model_fields.keys() - {*StrategySettings.model_fields, *InputSettings.model_fields}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class NamedStrategy:
     spec: StrategySpec
     defaults: Mapping[str, Any]  # what the study sets
     code: Code | None = None
+    forecast_code: Code | None = None  # that `expected_returns` names
+    data_digests: tuple[str, ...] = ()  # of the files that the settings of a user's code name
 
     @property
     def label(self) -> str:
@@ -42,38 +46,117 @@ class NamedStrategy:
 
     @cached_property
     def strategy(self) -> BaseStrategy:
-        kind = self.spec.type
-        rule = self.code.load() if self.code else TYPES[kind] if isinstance(kind, str) else kind
-        return _configured(rule, self.spec.settings, self.defaults)
+        own = {key: value for key, value in self.spec.settings.items() if key not in self._input_keys}
+        return _configured(self._rule, own, self.defaults)
+
+    @cached_property
+    def inputs(self) -> InputSettings:
+        """The settings of what the engine prepares for this strategy: its own, or else the study's."""
+        strategy = self.strategy
+        unused = set() if strategy.needs_dcc else set(DccSettings.model_fields)
+        if not getattr(strategy, "uses_expected_returns", True):
+            unused.add("expected_returns")
+        own = {key: value for key, value in self.spec.settings.items() if key in self._input_keys}
+        if idle := sorted(own.keys() & unused):
+            raise InputError(f"{strategy.type_name} makes no use of {idle[0]}. Remove it, or choose another type.")
+        shared = {
+            key: value for key, value in self.defaults.items() if key in InputSettings.model_fields.keys() - unused
+        }
+        inputs = InputSettings.parse(shared | own)
+        if inputs.half_life and not getattr(strategy, "takes_probabilities", True):
+            raise InputError(
+                "its risk model takes every row as equally likely, so it cannot have a half_life. "
+                "Set half_life in the tables of the other strategies, or leave this one out."
+            )
+        return inputs
+
+    @cached_property
+    def forecaster(self) -> Forecaster | None:
+        """The user's function that gives the expected returns, if `expected_returns` names one."""
+        function = self.forecast_code.load() if self.forecast_code else self.inputs.expected_returns
+        return None if function is None or self.inputs.forecast_feature else Forecaster(function)
+
+    @cached_property
+    def features_by_setting(self) -> list[tuple[str, str]]:
+        """Each setting that names a feature, with that name."""
+        named = [
+            ("expected_returns", self.inputs.forecast_feature),
+            ("benchmark_weights", self.inputs.benchmark_weights),
+        ]
+        named += [("exposure_bounds", name) for name in getattr(self.strategy, "exposure_bounds", ())]
+        return [(key, name) for key, name in named if name]
+
+    @cached_property
+    def reads_features(self) -> bool:
+        """Whether a user's code is handed the features, so that any of them may sway it."""
+        by_strategy = isinstance(self.strategy, Strategy) and getattr(self.strategy, "uses_features", True)
+        return by_strategy or bool(self.forecaster and self.forecaster.uses_features)
 
     @property
     def is_built_in(self) -> bool:
-        return not self.code and type(self.strategy) in TYPES.values()
+        """Whether it runs no code of the user's."""
+        return not self.code and not self.forecaster and type(self.strategy) in TYPES.values()
 
     @cached_property
     def identity(self) -> tuple[Any, ...]:
         """All that makes this strategy what it is. The label is no part of it."""
         name, version, settings = self.strategy.identity
+        inputs = self.inputs.model_dump(include={"half_life", "benchmark_weights"}, exclude_none=True)
+        if forecast := self.forecast_code.digest if self.forecast_code else self.inputs.expected_returns:
+            inputs["expected_returns"] = forecast
+        added = {"inputs": inputs, "data files": self.data_digests}
+        settings |= {f"engine: {key}": value for key, value in added.items() if value}
         return self.code.digest if self.code else name, version, settings
 
+    @cached_property
+    def _rule(self) -> Any:
+        kind = self.spec.type
+        return self.code.load() if self.code else TYPES[kind] if isinstance(kind, str) else kind
+
+    @cached_property
+    def _input_keys(self) -> set[str]:
+        """The keys of its table that are for the engine. A user's own setting, such as `half_life`, stays theirs."""
+        return InputSettings.model_fields.keys() - _own_settings(self._rule)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedStrategy, (self.spec, self.defaults, self.code)
+        return NamedStrategy, (self.spec, self.defaults, self.code, self.forecast_code, self.data_digests)
 
 
-def strategies_of(method: Method) -> list[NamedStrategy]:
-    """Load users' code and check every setting. InputError names the strategy that is wrong."""
-    defaults = {key: value for key, value in method.given.items() if key in StrategySettings.model_fields}
+def strategies_of(method: Method, *, stock_costs: bool = False) -> list[NamedStrategy]:
+    """Load users' code and check every setting. InputError names the strategy that is wrong.
+
+    `stock_costs` says that some stocks have a cost of trading of their own.
+    """
+    shared = {*StrategySettings.model_fields, *InputSettings.model_fields}
+    defaults = {key: value for key, value in method.given.items() if key in shared}
     defaults["cost_bps"] = method.cost_bps  # set or not, it is what the accounting charges
-    strategies, code = [], dict[str, Code]()
+    if stock_costs:
+        defaults["stock_costs"] = True
+    strategies, read_code, read_data = [], cache(Code.read), cache(digest_of_data)
     for spec in method.specs:
         try:
-            if (named := isinstance(spec.type, str) and spec.type not in TYPES) and spec.type not in code:
-                code[spec.type] = Code.read(spec.type)
-            strategies.append(NamedStrategy(spec, defaults, code[spec.type] if named else None))
-            strategies[-1].identity  # noqa: B018  (builds it)
+            is_code = isinstance(spec.type, str) and spec.type not in TYPES
+            named = NamedStrategy(spec, defaults, read_code(spec.type) if is_code else None)
+            if isinstance(reference := named.inputs.expected_returns, str) and not named.inputs.forecast_feature:
+                named = replace(named, forecast_code=read_code(reference))
+            if named.code and (files := data_files(named.strategy.model_dump(), named.code.folder)):
+                named = replace(named, data_digests=tuple(map(read_data, files)))
+            named.identity, named.forecaster  # noqa: B018  (builds them, so that a fault shows now)
         except InputError as error:
             raise InputError(f"strategy.{spec.label}: {error}") from error.__cause__
+        strategies.append(named)
     return strategies
+
+
+def _own_settings(rule: Any) -> Collection[str]:
+    """Return the names of the settings that a class, an estimator or a function declares."""
+    kind = rule if isinstance(rule, type) else type(rule)
+    if issubclass(kind, BaseStrategy):
+        return kind.model_fields
+    try:
+        return inspect.signature(kind if hasattr(rule, "fit") else rule).parameters
+    except (TypeError, ValueError):  # it is no strategy, as `_adapted` will say
+        return ()
 
 
 def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) -> BaseStrategy:
@@ -93,7 +176,8 @@ def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) 
             f"cost_bps is {own['cost_bps']!r} here, but the study charges {charged:g}. Set it once, above the tables. "
             "To make one strategy trade less, give it a cost_aversion."
         )
-    return kind.parse({key: value for key, value in defaults.items() if key in kind.model_fields} | settings)
+    inherited = kind.model_fields.keys() - InputSettings.model_fields.keys()
+    return kind.parse({key: value for key, value in defaults.items() if key in inherited} | settings)
 
 
 def _adapted(rule: Any, own: Mapping[str, Any]) -> tuple[type[BaseStrategy], dict[str, Any]]:

@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import importlib.util
 import json
+import os
 import sys
 import threading
 import traceback
@@ -139,3 +140,28 @@ def _imported(tree: ast.AST, package: str) -> Iterator[str]:
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+
+
+def data_files(settings: Any, folder: Path | None) -> list[Path]:
+    """Return the files that some text among `settings` names, from the working directory or from the code's `folder`."""
+    if isinstance(settings, Mapping):
+        settings = list(settings.values())
+    if isinstance(settings, list | tuple):
+        return list(dict.fromkeys(file for value in settings for file in data_files(value, folder)))
+    if not isinstance(settings, str | Path):
+        return []
+    files = []
+    for path in (Path(start, os.path.expanduser(settings)).absolute() for start in (".", folder or ".")):
+        if os.path.isfile(path):
+            files.append(path)
+        elif os.path.isdir(path) and (isinstance(settings, Path) or "/" in settings):  # a bare word may be no path
+            files += sorted(file for file in path.iterdir() if file.is_file())
+    return list(dict.fromkeys(files))
+
+
+def digest_of_data(file: Path) -> str:
+    try:
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Make it readable, or correct the setting that names it.") from None

@@ -1,0 +1,165 @@
+"""Features: dated side data by stock, such as a signal or market caps, and what was known of it at each close."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssdfolio.market.feature_checks import UNDATED, check_feature
+from ssdfolio.reader import words
+from ssdfolio.reader.records import Column, NoTableError, Records, read_records
+from ssdfolio.reader.wide import read_wide
+from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.findings import Finding
+from ssdfolio.schemas.reading import ReadOptions
+from ssdfolio.schemas.source import Source
+
+__all__ = ["UNDATED", "Feature", "by_date_and_ticker", "for_stocks", "read_feature", "read_features"]
+
+# A value is stale once it has missed about two updates. The floor lets a daily feature rest over holidays.
+STALE_AFTER_UPDATES = 3
+NEVER_STALE_WITHIN = np.timedelta64(31, "D")
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A value is known from the close of its date, plus `lag` rows, and holds until the stock's next value.
+
+    Attributes:
+        values: Ascending dates by tickers, with NaN where there is no new value. An undated feature has one row,
+            dated `UNDATED`.
+        lag: In rows of the market's data.
+    """
+
+    values: pd.DataFrame
+    lag: int = 0
+
+    def known_before(self, dates: pd.DatetimeIndex, row: int) -> pd.Series:
+        """Return each stock's latest value at the close before `row` of the market's `dates`. NaN if it has none."""
+        latest = self._latest_rows(dates, row)
+        values = self._matrix[latest, np.arange(len(latest))]
+        return pd.Series(np.where(latest < 0, np.nan, values), self.values.columns)
+
+    def stale_before(self, dates: pd.DatetimeIndex, row: int) -> pd.Series:
+        """Return the date of each value in `known_before` that is far older than the feature's usual step."""
+        latest, cutoff = self._latest_rows(dates, row), self._cutoff(dates, row)
+        dated = self.values.index.to_numpy()[latest]
+        is_stale = (latest >= 0) & (dated > UNDATED) & (cutoff.to_datetime64() - dated > self._shelf_life)
+        return pd.Series(dated[is_stale], self.values.columns[is_stale])
+
+    def _cutoff(self, dates: pd.DatetimeIndex, row: int) -> pd.Timestamp:
+        """Return the last date whose values are known at the close before `row`."""
+        return dates[row - 1 - self.lag] if row > self.lag else UNDATED
+
+    def _latest_rows(self, dates: pd.DatetimeIndex, row: int) -> NDArray[np.int32]:
+        known = self.values.index.searchsorted(self._cutoff(dates, row), side="right")
+        return self._row_of_latest[known - 1] if known else np.full(self.values.shape[1], -1, np.int32)
+
+    @cached_property
+    def _matrix(self) -> NDArray[np.float64]:
+        return np.asarray(self.values.to_numpy(dtype=float))
+
+    @cached_property
+    def _row_of_latest(self) -> NDArray[np.int32]:
+        """(dates, stocks): the row of the latest value up to each date, or -1 before the first."""
+        rows = np.arange(len(self.values), dtype=np.int32)[:, None]
+        return np.maximum.accumulate(np.where(np.isnan(self._matrix), np.int32(-1), rows))
+
+    @cached_property
+    def _shelf_life(self) -> np.timedelta64:
+        """How long a value stays fresh. With no stock dated twice, a feature is taken to be yearly."""
+        days, before = self.values.index.to_numpy(), self._row_of_latest[:-1]
+        rows, stocks = np.nonzero(~np.isnan(self._matrix[1:]) & (before >= 0))
+        steps = days[rows + 1] - days[before[rows, stocks]]
+        usual = np.median(steps) if steps.size else np.timedelta64(365, "D")
+        return np.timedelta64(max(STALE_AFTER_UPDATES * usual, NEVER_STALE_WITHIN))
+
+
+def read_features(
+    source: Source, returns: pd.DataFrame, renames: Mapping[str, str]
+) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
+    """Read a study's features for the stocks of `returns`, and say what is wrong or suspect in them.
+
+    `renames` gives today's name for each earlier name or alias.
+    """
+    features, findings = {}, list[Finding]()
+    for name, file in source.features.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            values = read_feature(file.path, source.for_side_files(), name)
+        findings += [note for warning in caught for note in warning.message.args if isinstance(note, Finding)]  # type: ignore[union-attr]
+        features[name], found = for_stocks(name, _renamed(values, renames), file.lag, returns)
+        findings += found
+    return features, findings
+
+
+def for_stocks(name: str, values: pd.DataFrame, lag: int, returns: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Return a feature's values for the stocks of `returns`, and its findings. InputError if it has none for them."""
+    values = values.dropna(axis="columns", how="all")
+    stocks = [ticker for ticker in returns.columns if ticker in values.columns]
+    if not stocks:
+        raise InputError(
+            f'The feature "{name}" has no value for any of the stocks ({listed(list(returns.columns))}). '
+            f"It names {listed(list(values.columns)) or 'none'}. Write the tickers as the prices do."
+        )
+    kept = values[stocks].dropna(how="all").astype(float)
+    kept = kept.set_axis(pd.DatetimeIndex(kept.index, name="date").as_unit("us")).rename_axis(columns=None)
+    return kept, check_feature(name, kept, lag, returns, unused=values.columns.difference(stocks))
+
+
+def read_feature(path: Path, options: ReadOptions, name: str = "value") -> pd.DataFrame:
+    """Read dates by tickers from a file in that form, of `date,ticker,value`, or of `ticker,value`."""
+    columns = {
+        "ticker": Column("text", words.TICKER),
+        "date": Column("date", words.AS_OF + words.DATE + ("month",), optional=True),
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the second reading repeats them
+            headings = list(read_records(path, columns, options).others())
+    except NoTableError:
+        return read_wide(path, options)
+    heading = _value_heading(path, headings, name)
+    records = read_records(path, columns | {"value": Column("number", (heading,), blanks=True)}, options)
+    return _from_records(records)
+
+
+def by_date_and_ticker(rows: pd.DataFrame) -> pd.DataFrame:
+    """Turn the columns date, ticker and value into dates by tickers. No pair of date and ticker may repeat."""
+    return rows.pivot(index="date", columns="ticker", values="value").sort_index()
+
+
+def _value_heading(path: Path, headings: list[str], name: str) -> str:
+    """Choose the column of values: the one named as the feature is, or "value", or the only one."""
+    for wanted in (words.word(name), "value"):
+        if found := [heading for heading in headings if words.word(heading) == wanted]:
+            return found[0]
+    if len(headings) != 1:
+        raise InputError(
+            f'{path} has the columns {listed(headings) or "ticker and date alone"}, and none is named "{name}" or '
+            '"value". Give the column of the feature one of those names.'
+        )
+    return headings[0]
+
+
+def _from_records(records: Records) -> pd.DataFrame:
+    rows = records.frame if records.has("date") else records.frame.assign(date=UNDATED)
+    has_value = rows["value"].notna()
+    records.refuse(has_value & rows["date"].isna(), "date", "is no date. Give the day on which the value was known.")
+    clashes = has_value & ~rows.duplicated() & rows.where(has_value).duplicated(["date", "ticker"])
+    records.refuse(clashes, "value", "differs from an earlier row of the same ticker and date. Keep one of the two.")
+    return by_date_and_ticker(rows[has_value].drop_duplicates())
+
+
+def _renamed(values: pd.DataFrame, renames: Mapping[str, str]) -> pd.DataFrame:
+    """Join the values under a stock's earlier names to those under today's, which win where both have one."""
+    for old in [ticker for ticker in values.columns if renames.get(ticker, ticker) != ticker]:
+        new, earlier = renames[old], values[old]
+        values = values.drop(columns=old)
+        values[new] = values[new].fillna(earlier) if new in values else earlier
+    return values
