@@ -98,6 +98,7 @@ class Source(ReadOptions):
         None,
         description="The ECB's file of exchange rates, or a date and a column for each pair: `EURUSD` is dollars for "
         "one euro. A Yahoo study downloads its own by default.",
+    )
     features: dict[FeatureName, FeatureFile] = Field(
         default_factory=dict, description='Dated side data by name: `"FILE"`, or `{ path = "FILE", lag = 2 }`.'
     )

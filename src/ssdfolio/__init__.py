@@ -24,15 +24,21 @@ if TYPE_CHECKING:
     from ssdfolio.market.files.read import read_prices
     from ssdfolio.market.returns import read_returns
     from ssdfolio.optimize.dominance import dominates
+    from ssdfolio.reader.warning import DataWarning
     from ssdfolio.schemas.errors import InputError
     from ssdfolio.strategies.base import Strategy
+    from ssdfolio.strategies.types import Allocation, Holdings, Window
 
 __version__ = "0.2.0"
 __all__ = [
+    "Allocation",
     "DCCCovariance",
+    "DataWarning",
+    "Holdings",
     "InputError",
     "SSDOptimization",
     "Strategy",
+    "Window",
     "backtest",
     "dominates",
     "fit_dcc",
@@ -43,10 +49,14 @@ __all__ = [
 
 # Each is imported on first use, so that the command line starts quickly.
 _MODULES = {
+    "Allocation": "strategies.types",
     "DCCCovariance": "covariance.estimator",
+    "DataWarning": "reader.warning",
+    "Holdings": "strategies.types",
     "InputError": "schemas.errors",
     "SSDOptimization": "api.estimator",
     "Strategy": "strategies.base",
+    "Window": "strategies.types",
     "backtest": "api.backtest",
     "dominates": "optimize.dominance",
     "fit_dcc": "covariance.dcc",

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ssdfolio.arrays import Mask, Matrix, Vector
-from ssdfolio.engine.history import History
+from ssdfolio.engine.history import History, Merger
 from ssdfolio.market.delistings import DELISTING, to_log_returns
 from ssdfolio.schemas.method import Method
 from ssdfolio.strategies.types import Weights
@@ -62,8 +62,8 @@ def trade(held: Vector, target: Vector, shut: Mask) -> tuple[Vector, Vector]:
     return locked + wanted * ~shut, wanted * shut
 
 
-def hold(returns: Matrix, can_buy: Mask | None, bought: Vector, waiting: Vector) -> Period:
-    """Hold `bought` through the log `returns`, and spend each stock's `waiting` cash at the first close that `can_buy`."""
+def hold(returns: Matrix, can_buy: Mask | None, bought: Vector, waiting: Vector, mergers: Sequence[Merger]) -> Period:
+    """Hold `bought` through the log `returns`. A stock's `waiting` cash buys it at the first close that `can_buy`."""
     stocks, late = bought.nonzero()[0], waiting.nonzero()[0]
     moves, weights, is_bought = returns[:, stocks], bought[stocks], np.ones(len(stocks), dtype=bool)
     filled = np.zeros(len(bought))
@@ -73,6 +73,15 @@ def hold(returns: Matrix, can_buy: Mask | None, bought: Vector, waiting: Vector)
         moves = np.hstack([moves, returns[:, late] * owned])
         stocks, weights = np.append(stocks, late), np.append(weights, waiting[late])
         is_bought, filled[late] = np.append(is_bought, reopened[-1]), waiting[late] * reopened[-1]
+    for merger in mergers:
+        # The part that is paid in stock becomes a position of its own, which follows the new stock from then on.
+        merged = np.flatnonzero((stocks == merger.old) & is_bought)
+        path = moves[:, merged]
+        path[merger.row + 1 :] = returns[merger.row + 1 :, [merger.new]]
+        moves, stocks = np.hstack([moves, path]), np.append(stocks, np.full(len(merged), merger.new))
+        weights = np.append(weights, weights[merged] * merger.paid_in_stock)
+        weights[merged] *= 1 - merger.paid_in_stock
+        is_bought = np.append(is_bought, is_bought[merged])
     positions = weights * np.exp(moves.cumsum(axis=0))
     value = positions.sum(axis=1)
     drifted = np.bincount(stocks, positions[-1] * is_bought / value[-1], len(bought)).astype(float)
@@ -84,7 +93,7 @@ class Accountant:
 
     A stock that cannot be traded stays held, and the other targets are scaled to the rest of the account. Money meant
     for such a stock waits in cash for its next price. Its move is booked in the row in which it reopens. A stock that
-    never trades again becomes cash, after its delisting return.
+    never trades again becomes cash, after its delisting return; a merger pays partly or wholly in the new stock.
 
     `holdings` accounting lets positions drift and compounds simple returns. `paper` holds the weights fixed and takes
     the weighted log return for a simple one. Under both, a trade is measured from the drifted weights.
@@ -118,7 +127,8 @@ class Accountant:
             held, target = np.where(self._end < first, 0, held), self._history.vector(weights)
             bought, waiting = trade(held, target, self._untradable[first - 1])
             can_buy = ~self._untradable[first:last] & (self._end >= last) if waiting.any() else None
-            period = hold(self._returns[first:last], can_buy, bought, waiting)
+            mergers = self._history.mergers_in(slice(first, last))
+            period = hold(self._returns[first:last], can_buy, bought, waiting, mergers)
             returns = period.fixed_weight_returns if self._method.accounting == "paper" else period.returns
             traded = np.abs(bought - held) + period.filled
             cost = self._method.cost_bps * BASIS_POINT * traded.sum() + self._surcharges @ traded

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -34,15 +34,24 @@ class Backtest:
 
     @classmethod
     def of(
-        cls, history: History, method: Method, upcoming: pd.Timestamp | None = None, holdings: Weights | None = None
+        cls,
+        history: History,
+        method: Method,
+        upcoming: pd.Timestamp | None = None,
+        holdings: Weights | None = None,
+        only: tuple[int, str] | None = None,
     ) -> Self:
         """Raises InputError for all that can be known to be wrong before any work is done.
 
         Args:
             upcoming: The first trading day after the last price, if that is to be decided too.
             holdings: The weights held before the first rebalance.
+            only: The window and label of the one strategy run to build. No other strategy's code is loaded.
         """
-        strategies = strategies_of(method, stock_costs=bool(history.cost_bps))
+        specs = method.specs
+        if only:
+            specs = tuple(replace(spec, windows=only[:1]) for spec in specs if spec.label == only[1])
+        strategies = strategies_of(method, specs, history.aliases, stock_costs=bool(history.cost_bps))
         yearly = method.periods_per_year or history.frequency.periods_per_year
         timing = yearly, horizon(method.rebalance_every, yearly), method.execution_lag
         universe = cache(history.universe)

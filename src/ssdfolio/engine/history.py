@@ -4,12 +4,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Mask, Matrix, Vector
+from ssdfolio.market.actions.table import Actions
+from ssdfolio.market.delistings import DELISTING
 from ssdfolio.market.features import Feature
 from ssdfolio.market.files.lists import read_groups, read_rates
 from ssdfolio.market.frequency import Frequency, frequency_of
@@ -22,6 +24,15 @@ from ssdfolio.strategies.types import Groupings, Weights
 
 HIGHEST_RATE = 0.5  # a yearly rate above this is a percentage given as a fraction
 OLDEST_RATE = pd.Timedelta(days=370)  # lets a series give one rate a year
+
+
+class Merger(NamedTuple):
+    """A stock that ended in `row`, and whose holders got `paid_in_stock` of their value in another. Both by column."""
+
+    row: int
+    old: int
+    new: int
+    paid_in_stock: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class History:
     features: Mapping[str, Feature] = field(default_factory=dict)
     groupings: Groupings = field(default_factory=dict)
     cost_bps: Mapping[str, float] = field(default_factory=dict)  # of the stocks that have a cost of their own
+    status: pd.DataFrame | None = None  # `Market.status`: holidays, and prices that stand still in their own currency
+    actions: Actions = field(default_factory=Actions)
+    aliases: Mapping[str, str] = field(default_factory=dict)  # today's ticker for each former or other name
 
     @classmethod
     def of(
@@ -46,15 +60,22 @@ class History:
     ) -> Self:
         """The history of a market. `lags` are those of its features, by name."""
         features = {name: Feature(values, lags.get(name, 0)) for name, values in market.features.items()}
+        renamed = (name for rename in market.actions.renames for name in (rename.ticker, rename.new_ticker) if name)
+        other_names = [*market.securities.aliases, *renamed]
         return cls(
             market.returns,
             market.benchmark,
             market.membership,
-            groups,
+            {market.ticker(name): group for name, group in groups.items()},
             risk_free,
             market.exchange,
             market.findings,
             features=features,
+            groupings=market.securities.groupings,
+            cost_bps=market.securities.cost_bps,
+            status=market.status,
+            actions=market.actions,
+            aliases={name: market.ticker(name) for name in other_names if market.ticker(name) != name},
         )
 
     def __post_init__(self) -> None:
@@ -100,7 +121,7 @@ class History:
 
     def universe(self, exclude: Collection[str] = ()) -> Universe:
         """The rules that say which stocks may be bought, given those that a mandate bars."""
-        return Universe(self.returns, self.membership, exclude, self.findings)
+        return Universe(self.returns, self.membership, exclude, self.findings, self.status)
 
     @cached_property
     def untradable(self) -> Mask:
@@ -119,6 +140,24 @@ class History:
         if (shared := rows.stop - (start := max(first, rows.start))) > 0:
             known[-shared:] &= ~too_early[start - first : rows.stop - first]
         return known
+
+    @cached_property
+    def mergers(self) -> list[Merger]:
+        """Those that paid in a stock of the data, oldest first. The holders of any other got cash."""
+        endings = {finding.ticker: finding.date for finding in self.findings if finding.check == DELISTING}
+        mergers = []
+        for action in self.actions.of_kind("merger"):
+            if action.ticker in endings.keys() & self.columns.keys() and action.new_ticker in self.columns:
+                ended = pd.Timestamp(endings[action.ticker])
+                old, new = self.columns[action.ticker], self.columns[action.new_ticker]
+                if ended >= self.dates[0]:
+                    mergers.append(Merger(int(self.dates.searchsorted(ended)), old, new, action.paid_in_stock))
+        return sorted(mergers)
+
+    def mergers_in(self, rows: slice) -> list[Merger]:
+        """Those in `rows`, with their rows counted from the first."""
+        within = (merger for merger in self.mergers if rows.start <= merger.row < rows.stop)
+        return [merger._replace(row=merger.row - rows.start) for merger in within]
 
     def members(self, row: int, date: pd.Timestamp, stopped: Collection[str]) -> list[str]:
         """The index's members on `date` that had a price before `row`, and whose prices have not `stopped`."""

@@ -1,4 +1,4 @@
-"""What a portfolio really holds at a rebalance: its last target, drifted, but for trades that a halt prevented."""
+"""What a portfolio really holds at a rebalance: its last target, drifted, as halts and mergers left it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,16 +18,17 @@ def holdings_before(history: History, rebalance: Rebalance, previous: Previous, 
     holdings = None
     if previous.decision:
         trades = [past._replace(row=min(past.row + execution_lag, rebalance.row)) for past in previous.all_trades]
-        holdings = _after_halts(history, rebalance, trades)
+        holdings = _replayed(history, rebalance, trades)
         holdings = holdings or rebalance.drift(history, previous.decision.held, previous.row + execution_lag)
     if previous.weights is None:
         return holdings
     return replace(holdings or Holdings({}), weights=previous.weights) if previous.weights else None
 
 
-def _after_halts(history: History, rebalance: Rebalance, trades: Sequence[Trade]) -> Holdings | None:
-    """Replay the trades as the accounting makes them. None if no halt bears on the last one."""
-    if not trades[-1].row or not history.untradable[trades[-1].row - 1].any():
+def _replayed(history: History, rebalance: Rebalance, trades: Sequence[Trade]) -> Holdings | None:
+    """Replay the trades as the accounting makes them. None if no halt or merger bears on the last one."""
+    mergers = history.mergers_in(slice(trades[-1].row, rebalance.row))
+    if not trades[-1].row or not (mergers or history.untradable[trades[-1].row - 1].any()):
         return None
     first = len(trades) - 1
     while first and _may_be_blocked(history, rebalance, trades[first - 1], trades[first]):
@@ -42,9 +43,9 @@ def _after_halts(history: History, rebalance: Rebalance, trades: Sequence[Trade]
         held, waiting = trade(held, target, shut[0])
         returns = np.empty(0)
         if past.row < stop:
-            period = hold(history.bridged[rows], ~shut[1:], held, waiting)
+            period = hold(history.bridged[rows], ~shut[1:], held, waiting, history.mergers_in(rows))
             held, returns = period.drifted, period.returns
-    if not was_blocked:
+    if not was_blocked and not any(target[merger.old] for merger in mergers):
         return None
     weights = {ticker: float(held[column]) for ticker, column in history.columns.items() if held[column] > 0}
     still_priced = {ticker: weight for ticker, weight in weights.items() if ticker not in rebalance.stopped}

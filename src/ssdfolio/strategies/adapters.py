@@ -65,7 +65,7 @@ class FunctionStrategy(Strategy):
 
 
 class Forecaster:
-    """Calls a user's `function(returns, ...)` for the expected returns, with `benchmark` or `features` if it names them."""
+    """Calls a user's `function(returns, ...)` for the expected returns, with the inputs that it names."""
 
     def __init__(self, function: Any) -> None:
         if not callable(function) or isinstance(function, type):

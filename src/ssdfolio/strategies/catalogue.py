@@ -1,11 +1,12 @@
 """From a study's list of strategies to the objects that decide."""
 
 import inspect
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, TypeVar
 
+from ssdfolio.schemas.base import Settings
 from ssdfolio.schemas.dcc import DccSettings
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.inputs import InputSettings
@@ -29,6 +30,11 @@ TYPES: dict[str, type[BaseStrategy]] = {
 }
 _OF_THE_WHOLE_STUDY = Method.model_fields.keys() - {*StrategySettings.model_fields, *InputSettings.model_fields}
 
+# A function or an estimator may have had a setting of its own by one of these names before a mandate did.
+_LATER_RULES = {"concentration", "exposure_bounds", "max_active_weight"}
+
+Rules = TypeVar("Rules", bound=Settings)
+
 
 @dataclass(frozen=True)
 class NamedStrategy:
@@ -37,6 +43,7 @@ class NamedStrategy:
     spec: StrategySpec
     defaults: Mapping[str, Any]  # what the study sets
     code: Code | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
     forecast_code: Code | None = None  # that `expected_returns` names
     data_digests: tuple[str, ...] = ()  # of the files that the settings of a user's code name
 
@@ -47,7 +54,7 @@ class NamedStrategy:
     @cached_property
     def strategy(self) -> BaseStrategy:
         own = {key: value for key, value in self.spec.settings.items() if key not in self._input_keys}
-        return _configured(self._rule, own, self.defaults)
+        return with_current_names(_configured(self._rule, own, self.defaults), self.aliases)
 
     @cached_property
     def inputs(self) -> InputSettings:
@@ -119,13 +126,22 @@ class NamedStrategy:
         return InputSettings.model_fields.keys() - _own_settings(self._rule)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedStrategy, (self.spec, self.defaults, self.code, self.forecast_code, self.data_digests)
+        return NamedStrategy, (self.spec, self.defaults, self.code, self.aliases, self.forecast_code, self.data_digests)
 
 
-def strategies_of(method: Method, *, stock_costs: bool = False) -> list[NamedStrategy]:
+def strategies_of(
+    method: Method,
+    specs: Sequence[StrategySpec] | None = None,
+    aliases: Mapping[str, str] | None = None,
+    *,
+    stock_costs: bool = False,
+) -> list[NamedStrategy]:
     """Load users' code and check every setting. InputError names the strategy that is wrong.
 
-    `stock_costs` says that some stocks have a cost of trading of their own.
+    Args:
+        specs: The strategies that are wanted, if not all.
+        aliases: Today's ticker for each other name that a mandate may use.
+        stock_costs: Whether some stocks have a cost of trading of their own.
     """
     shared = {*StrategySettings.model_fields, *InputSettings.model_fields}
     defaults = {key: value for key, value in method.given.items() if key in shared}
@@ -133,10 +149,10 @@ def strategies_of(method: Method, *, stock_costs: bool = False) -> list[NamedStr
     if stock_costs:
         defaults["stock_costs"] = True
     strategies, read_code, read_data = [], cache(Code.read), cache(digest_of_data)
-    for spec in method.specs:
+    for spec in method.specs if specs is None else specs:
         try:
             is_code = isinstance(spec.type, str) and spec.type not in TYPES
-            named = NamedStrategy(spec, defaults, read_code(spec.type) if is_code else None)
+            named = NamedStrategy(spec, defaults, read_code(spec.type) if is_code else None, aliases or {})
             if isinstance(reference := named.inputs.expected_returns, str) and not named.inputs.forecast_feature:
                 named = replace(named, forecast_code=read_code(reference))
             if named.code and (files := data_files(named.strategy.model_dump(), named.code.folder)):
@@ -148,15 +164,27 @@ def strategies_of(method: Method, *, stock_costs: bool = False) -> list[NamedStr
     return strategies
 
 
-def _own_settings(rule: Any) -> Collection[str]:
+def with_current_names(rules: Rules, aliases: Mapping[str, str]) -> Rules:
+    """Return `rules` with today's tickers in `exclude` and `weight_bounds`."""
+    changes: dict[str, Any] = {}
+    if not aliases.keys().isdisjoint(excluded := getattr(rules, "exclude", ())):
+        changes["exclude"] = tuple(aliases.get(name, name) for name in excluded)
+    if not aliases.keys().isdisjoint(bounds := getattr(rules, "weight_bounds", {})):
+        changes["weight_bounds"] = {aliases.get(name, name): limits for name, limits in bounds.items()}
+        if len(changes["weight_bounds"]) < len(bounds):
+            raise InputError("weight_bounds has two names for one stock. Keep the entry under its current name.")
+    return rules.model_copy(update=changes) if changes else rules
+
+
+def _own_settings(rule: Any) -> Set[str]:
     """Return the names of the settings that a class, an estimator or a function declares."""
     kind = rule if isinstance(rule, type) else type(rule)
     if issubclass(kind, BaseStrategy):
-        return kind.model_fields
+        return set() if kind in TYPES.values() else kind.model_fields.keys() - Strategy.model_fields.keys()
     try:
-        return inspect.signature(kind if hasattr(rule, "fit") else rule).parameters
+        return inspect.signature(kind if hasattr(rule, "fit") else rule).parameters.keys()
     except (TypeError, ValueError):  # it is no strategy, as `_adapted` will say
-        return ()
+        return set()
 
 
 def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) -> BaseStrategy:
@@ -181,7 +209,10 @@ def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) 
 
 
 def _adapted(rule: Any, own: Mapping[str, Any]) -> tuple[type[BaseStrategy], dict[str, Any]]:
-    mandate = {key: value for key, value in own.items() if key in Strategy.model_fields}
+    rules = Strategy.model_fields.keys() - (_LATER_RULES | InputSettings.model_fields.keys()).intersection(
+        _own_settings(rule)
+    )
+    mandate = {key: value for key, value in own.items() if key in rules}
     options = {key: value for key, value in own.items() if key not in mandate}
     if hasattr(rule, "fit"):
         try:

@@ -6,11 +6,11 @@ import hashlib
 import importlib
 import importlib.util
 import json
-import os
 import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from pathlib import Path
@@ -143,20 +143,19 @@ def _imported(tree: ast.AST, package: str) -> Iterator[str]:
 
 
 def data_files(settings: Any, folder: Path | None) -> list[Path]:
-    """Return the files that some text among `settings` names, from the working directory or from the code's `folder`."""
+    """Return the files that text among `settings` names, from the working directory or from the code's `folder`."""
     if isinstance(settings, Mapping):
         settings = list(settings.values())
     if isinstance(settings, list | tuple):
         return list(dict.fromkeys(file for value in settings for file in data_files(value, folder)))
     if not isinstance(settings, str | Path):
         return []
-    files = []
-    for path in (Path(start, os.path.expanduser(settings)).absolute() for start in (".", folder or ".")):
-        if os.path.isfile(path):
-            files.append(path)
-        elif os.path.isdir(path) and (isinstance(settings, Path) or "/" in settings):  # a bare word may be no path
-            files += sorted(file for file in path.iterdir() if file.is_file())
-    return list(dict.fromkeys(files))
+    files, may_be_folder = [], isinstance(settings, Path) or "/" in settings  # a bare word is seldom meant as one
+    for start in dict.fromkeys((Path.cwd(), folder or Path.cwd())):
+        with suppress(OSError, RuntimeError, ValueError):  # text that cannot be a path
+            path = start / Path(settings).expanduser()
+            files += filter(Path.is_file, sorted(path.iterdir()) if may_be_folder and path.is_dir() else [path])
+    return files
 
 
 def digest_of_data(file: Path) -> str:
