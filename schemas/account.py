@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
 from ssdfolio.schemas.base import Settings
 from ssdfolio.schemas.settings import MandateSettings
 from ssdfolio.schemas.tables import DATE
-from ssdfolio.schemas.trading import AccountKeys, Trading
+from ssdfolio.schemas.trading import AccountKeys, OrderColumn, Trading
 
 
 def _checked_name(name: str) -> str:
@@ -19,6 +19,8 @@ def _checked_name(name: str) -> str:
             "an account's name is up to 60 letters, digits, spaces and hyphens, and goes into the names of files. "
             "Write it like [account.pension]"
         )
+    if name.casefold() in get_args(OrderColumn):
+        raise ValueError(f'"{name}" is a column of the block file, which has one for each account. Rename the account')
     return name
 
 
@@ -63,7 +65,8 @@ def check_accounts(accounts: Mapping[str, AccountSettings], rebalance: Trading) 
         if rebalance.block_output:
             raise ValueError("block_output sums the orders of [account.NAME] tables. Add one, or use output")
         return
-    if misplaced := list(_changed(rebalance, AccountKeys)):
+    # Under [rebalance], hold_threshold is the model's.
+    if misplaced := [key for key in _changed(rebalance, AccountKeys) if key != "hold_threshold"]:
         raise ValueError(
             f"rebalance.{misplaced[0]} belongs to one account, and this study names its accounts. Move it to "
             f"[account.{next(iter(accounts))}], or to a new [account.NAME] table"

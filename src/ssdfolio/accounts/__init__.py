@@ -1,0 +1,1 @@
+"""Accounts: the ledger that follows from their transactions, its reconciliation, and what each one earned."""
