@@ -2,13 +2,19 @@
 
 import zoneinfo
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
 from ssdfolio.schemas.base import Settings
 
 InputKind = Literal["prices", "log-returns", "simple-returns"]
+TransactionRole = Literal["date", "type", "ticker", "shares", "price", "amount", "fee", "currency"]
+TransactionType = Literal[
+    "buy", "sell", "deposit", "withdrawal", "dividend", "interest", "fee", "tax", "transfer-in", "transfer-out",
+    "adjustment",
+]  # fmt: skip
+TRANSACTION_TYPES: tuple[str, ...] = get_args(TransactionType)
 COLUMN_ROLES = (
     *("date", "ticker", "id", "close", "adjusted_close", "return", "delisting_return", "dividend", "split"),
     *("split_factor", "dividend_factor", "previous_close", "currency"),
@@ -104,6 +110,32 @@ class ReadOptions(Settings):
         if name is not None and name not in zoneinfo.available_timezones():
             raise ValueError(f'"{name}" is not a time zone. Use a name such as Europe/Berlin or UTC')
         return name
+
+
+class TransactionKeys(Settings):
+    """How to read transactions that are neither in the plain form nor a known broker's export."""
+
+    transaction_columns: dict[TransactionRole, str] = Field(
+        default_factory=dict, description='The heading for each column of the plain form, such as `{ type = "Art" }`.'
+    )
+    transaction_types: dict[TransactionType | Literal["ignore"], tuple[str, ...]] = Field(
+        default_factory=dict,
+        description='The words with which each type begins, such as `{ buy = ["Kauf"], ignore = ["Memo"] }`. '
+        "They also add to a broker's words.",
+    )
+    transaction_signs: Literal["type", "signed"] = Field(
+        "type",
+        description='`"signed"` where `amount` is the change in cash, so that a purchase or a fee is negative.',
+    )
+
+    @field_validator("transaction_types", mode="before")
+    @classmethod
+    def _words_as_lists(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        if unknown := [kind for kind in given if kind not in (*TRANSACTION_TYPES, "ignore")]:
+            raise ValueError(f'"{unknown[0]}" is not a type. Use {", ".join(TRANSACTION_TYPES)} or ignore')
+        return {kind: [words] if isinstance(words, str) else words for kind, words in given.items()}
 
 
 def _pairs(given: Any) -> list[tuple[str, Any]]:

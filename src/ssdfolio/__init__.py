@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ssdfolio.accounts.transactions.read import read_transactions
     from ssdfolio.api.backtest import backtest
     from ssdfolio.api.estimator import SSDOptimization
     from ssdfolio.api.ssd import optimize_ssd
@@ -45,6 +46,7 @@ __all__ = [
     "optimize_ssd",
     "read_prices",
     "read_returns",
+    "read_transactions",
 ]
 
 # Each is imported on first use, so that the command line starts quickly.
@@ -63,6 +65,7 @@ _MODULES = {
     "optimize_ssd": "api.ssd",
     "read_prices": "market.files.read",
     "read_returns": "market.returns",
+    "read_transactions": "accounts.transactions.read",
 }
 
 

@@ -18,6 +18,7 @@ GROUPS = {
         "ssdfolio.market.returns.MarketReturns",
         "ssdfolio.schemas.findings.Finding",
         "ssdfolio.read_prices",
+        "ssdfolio.read_transactions",
     ),
     "Backtests": (
         "ssdfolio.backtest",

@@ -1,8 +1,10 @@
 """Open a file by what it holds, whatever it is called."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from ssdfolio.reader import limits, words
 from ssdfolio.reader.decoding import NOT_TEXT, gunzip, unzip
@@ -11,7 +13,11 @@ from ssdfolio.reader.parquet import read_parquet
 from ssdfolio.reader.sheet import Sheet
 from ssdfolio.reader.workbook import read_workbook
 from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import ReadOptions, option
+
+AnyPath = str | os.PathLike[str]
+Found = TypeVar("Found")
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".parquet", ".pq")
 _GZIP, _ZIP, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"
@@ -37,14 +43,45 @@ def is_table_name(name: str) -> bool:
     return named_so and _stem(name).lower() not in ("readme", "license", "licence")
 
 
+def paths_of(path: AnyPath | Iterable[AnyPath], *more: AnyPath) -> list[Path]:
+    """Return the paths that a caller gave singly or as a list."""
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    return [Path(given).expanduser() for given in (*paths, *more)]
+
+
+def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[Finding]]:
+    """Return the files to read, and a note of those in a folder that are not."""
+    if not paths:
+        raise InputError("No data file was given. Name a file, or a folder of them.")
+    files, findings = [], []
+    for path in paths:
+        try:
+            entries = sorted(path.iterdir()) if path.is_dir() else None
+        except OSError as error:
+            raise InputError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
+        if entries is None:
+            files.append(path)
+            continue
+        entries = [entry for entry in entries if not entry.name.startswith((".", "~$"))]
+        tables = [entry for entry in entries if is_table_name(entry.name) and not entry.is_dir()]
+        # Beside tables, an archive is most likely where they came from.
+        tables = tables or [entry for entry in entries if entry.suffix.lower() == ".zip"]
+        if not tables:
+            raise InputError(f"{path} has no CSV, TSV, xlsx or Parquet file directly in it. Name the folder that has.")
+        files += tables
+        if others := sorted(entry.name for entry in set(entries).difference(tables)):
+            findings.append(Finding("note", "ignored-file", f"{path}: did not read {listed(others)}."))
+    return list(dict.fromkeys(files)), findings
+
+
 def _stem(name: str) -> str:
     """A file's name without the endings of its format only: BRK.B.csv.gz is BRK.B."""
     path = Path(name[:-3] if name.lower().endswith(".gz") else name)
     return path.stem if path.suffix.lower() in _SUFFIXES else path.name
 
 
-def open_table(path: Path, options: ReadOptions, locate: Callable[[Sheet], Sheet], *, own_sheet: bool) -> Sheet:
-    """The one table in the file that `locate` finds.
+def open_table(path: Path, options: ReadOptions, locate: Callable[[Sheet], Found], *, own_sheet: bool) -> Found:
+    """Return what `locate` finds in the file. In a workbook, it must find that on exactly one sheet.
 
     `own_sheet` says that `options.sheet` was set for this file, and not for another of the same study.
     """

@@ -132,8 +132,12 @@ def records_of(table: Sheet, columns: Mapping[str, Column], options: ReadOptions
 
 
 def texts(table: Sheet, column: int) -> pd.api.extensions.ExtensionArray:
+    return pd.array(text_of(table, column), dtype="str")
+
+
+def text_of(table: Sheet, column: int) -> list[str]:
     """Return a column as text, with "" for a cell such as #N/A. NA stays, since it is also a name."""
     cells, codes = distinct(table.text(column))
     labels = map(words.label, cells.to_pylist())
     kept = ["" if words.is_null(label) and not (label.isalpha() and label.isupper()) else label for label in labels]
-    return pd.array(kept, dtype="str").take(codes)
+    return [kept[code] for code in codes.tolist()]

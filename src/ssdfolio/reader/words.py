@@ -123,8 +123,9 @@ HIGH = _words("high highprice pxhigh hoch tageshoch najwyższy")
 GROUP = _words("group sector gicssector industry industrygroup category gruppe sektor branche secteur settore")
 SHARES = _words("""
     shares quantity qty sharesheld numberofshares units position holding holdings stück stücke stueck stuecke
-    stückzahl anzahl bestand menge quantité cantidad quantità aantal antal
+    stückzahl anzahl bestand menge quantité cantidad quantità aantal antal quantidade liczba počet número
 """)
+ACCOUNT = _words("accountnumber accountid clientaccountid account")
 SIDE = _words("side longshort direction")
 RATE = _words("rate riskfree riskfreerate rf yield interestrate zins zinssatz taux tasa obsvalue") + CLOSES + PRICES
 

@@ -1,6 +1,5 @@
 """Prices or returns from files and folders."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from ssdfolio.market.files.selection import select
 from ssdfolio.market.files.spacing import common_dates, frequency_changes
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.reader import limits
-from ssdfolio.reader.formats import is_table_name
+from ssdfolio.reader.formats import AnyPath, files_in, paths_of
 from ssdfolio.reader.tables import side_by_side
 from ssdfolio.reader.warning import DataWarning, warn_of
 from ssdfolio.reader.words import Field
@@ -25,8 +24,6 @@ from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import InputKind, ReadOptions
 
 __all__ = ["DataWarning", "files_in", "read_prices", "read_quotes"]
-
-AnyPath = str | os.PathLike[str]
 
 
 def read_prices(path: AnyPath | Iterable[AnyPath], *more: AnyPath, **options: Any) -> pd.DataFrame:
@@ -52,7 +49,7 @@ def read_prices(path: AnyPath | Iterable[AnyPath], *more: AnyPath, **options: An
         >>> read_prices(path, columns={"close": "fix"}, where={"board": "main"})["KO"].tolist()
         [60.5]
     """
-    paths = [Path(one).expanduser() for one in (*([path] if isinstance(path, str | os.PathLike) else path), *more)]
+    paths = paths_of(path, *more)
     settings = ReadOptions.parse(options)
     quotes = read_quotes(paths, settings)
     as_given = quotes.kind == "prices" or settings.holds_returns
@@ -193,31 +190,6 @@ def _layouts(panels: list[Panel]) -> tuple[str, ...]:
     for panel in panels:
         sources.setdefault(panel.layout, {})[panel.source] = None
     return tuple(f"{listed([Path(one).name for one in files], 3)} ({layout})" for layout, files in sources.items())
-
-
-def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[Finding]]:
-    """The files that are read, and a note of those in a folder that are not."""
-    if not paths:
-        raise InputError("No data file was given. Name a file, or a folder of them.")
-    files, findings = [], []
-    for path in paths:
-        try:
-            entries = sorted(path.iterdir()) if path.is_dir() else None
-        except OSError as error:
-            raise InputError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
-        if entries is None:
-            files.append(path)
-            continue
-        entries = [entry for entry in entries if not entry.name.startswith((".", "~$"))]
-        tables = [entry for entry in entries if is_table_name(entry.name) and not entry.is_dir()]
-        # Beside tables, an archive is most likely where they came from.
-        tables = tables or [entry for entry in entries if entry.suffix.lower() == ".zip"]
-        if not tables:
-            raise InputError(f"{path} has no CSV, TSV, xlsx or Parquet file directly in it. Name the folder that has.")
-        files += tables
-        if others := sorted(entry.name for entry in set(entries).difference(tables)):
-            findings.append(Finding("note", "ignored-file", f"{path}: did not read {listed(others)}."))
-    return list(dict.fromkeys(files)), findings
 
 
 def _merged(panels: list[Panel], field: Field, dates: pd.DatetimeIndex) -> pd.DataFrame:
