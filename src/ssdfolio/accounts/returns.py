@@ -1,6 +1,7 @@
 """Time-weighted and money-weighted returns, from the `nav` table."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,18 @@ DAYS_IN_A_YEAR = 365  # as in a spreadsheet's XIRR
 WHOLE_LIFE = "all"
 
 
+@dataclass(frozen=True)
+class Returns:
+    """What an account earned over a period, in total and at a yearly rate."""
+
+    first_day: pd.Timestamp
+    last_day: pd.Timestamp
+    time_weighted: float
+    money_weighted: float
+    time_weighted_yearly: float
+    money_weighted_yearly: float
+
+
 def returns_table(nav: pd.DataFrame) -> pd.DataFrame:
     """Return the table `returns`: each account's returns in each calendar year, and over its whole life."""
     rows = []
@@ -19,13 +32,13 @@ def returns_table(nav: pd.DataFrame) -> pd.DataFrame:
         years = days["date"].dt.year.to_numpy()
         periods = {str(year): np.flatnonzero(years == year) for year in np.unique(years)}
         for period, span in {**periods, WHOLE_LIFE: np.arange(len(days))}.items():
-            rows.append({"account": account, "period": period, **_returns_over(days, span[0], span[-1] + 1)})
+            rows.append({"account": account, "period": period, **vars(returns_over(days, span[0], span[-1] + 1))})
     columns = ACCOUNT_COLUMNS["returns"]
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
-def _returns_over(nav: pd.DataFrame, first: int, stop: int) -> dict[str, object]:
-    """Measure the rows from `first` up to `stop`. The value at the close before them counts as a deposit."""
+def returns_over(nav: pd.DataFrame, first: int, stop: int) -> Returns:
+    """Measure one account from row `first` up to `stop`. Its value at the close before counts as a deposit."""
     opening = max(first - 1, 0)
     dates, values = nav["date"].to_numpy()[opening:stop], nav["value"].to_numpy()[opening:stop]
     deposits = nav["flow"].to_numpy()[opening:stop].copy()
@@ -34,14 +47,14 @@ def _returns_over(nav: pd.DataFrame, first: int, stop: int) -> dict[str, object]
     days = (dates - dates[0]) / np.timedelta64(1, "D")
     time_weighted = float(np.prod(1 + nav["return"].to_numpy()[first:stop])) - 1
     money_weighted = money_weighted_return(deposits, days, values[-1]) if days[-1] else time_weighted
-    return {
-        "first_day": nav["date"].iloc[first],
-        "last_day": dates[-1],
-        "time_weighted": time_weighted,
-        "money_weighted": money_weighted,
-        "time_weighted_yearly": _yearly(time_weighted, days[-1]),
-        "money_weighted_yearly": _yearly(money_weighted, days[-1]),
-    }
+    return Returns(
+        first_day=nav["date"].iloc[first],
+        last_day=nav["date"].iloc[stop - 1],
+        time_weighted=time_weighted,
+        money_weighted=money_weighted,
+        time_weighted_yearly=_yearly(time_weighted, days[-1]),
+        money_weighted_yearly=_yearly(money_weighted, days[-1]),
+    )
 
 
 def money_weighted_return(deposits: Vector, days: Vector, final_value: float) -> float:

@@ -52,13 +52,13 @@ def growth_svg(daily: pd.DataFrame, window: int, study: Study | None = None) -> 
 
 def _plot(growth: pd.DataFrame, lineup: Lineup) -> list[str]:
     values = np.vstack([np.ones(growth.shape[1]), growth.to_numpy()])
-    levels = _levels(values.min(), values.max())
+    levels = round_levels(values.min(), values.max())
     xs = np.linspace(LEFT, RIGHT, len(values))
     ys = np.interp(values, levels[[0, -1]], [BOTTOM, TOP])
     marks = []
     for level, y in zip(levels, np.linspace(BOTTOM, TOP, len(levels)), strict=True):
         marks += [f'<path d="M{LEFT} {y:.1f}H{RIGHT}" stroke="{GRID}"/>', _text(LEFT - 7, y + 4, f"{level:g}", "end")]
-    for row, label in _dates(growth.index).items():
+    for row, label in date_labels(growth.index).items():
         x = xs[row + 1]
         marks += [f'<path d="M{x:.1f} {TOP}V{BOTTOM + 4}" stroke="{GRID}"/>', _text(x, BOTTOM + 18, label, "middle")]
     crowded = growth.shape[1] > MOST_NAMED
@@ -91,7 +91,7 @@ def _legend(final: pd.Series, lineup: Lineup) -> list[str]:
     return marks
 
 
-def _levels(low: float, high: float) -> Vector:
+def round_levels(low: float, high: float) -> Vector:
     """Evenly spaced round numbers that cover the range."""
     high = max(high, low + 0.001)
     rough = (high - low) / (MOST_TICKS - 1)
@@ -100,7 +100,7 @@ def _levels(low: float, high: float) -> Vector:
     return step * np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=float)
 
 
-def _dates(dates: pd.DatetimeIndex) -> dict[int, str]:
+def date_labels(dates: pd.DatetimeIndex) -> dict[int, str]:
     """Labels by row: where years start, or months if the span holds too few years, or else days."""
     for style in ("%Y", "%Y-%m", "%Y-%m-%d"):
         labels = dates.strftime(style)
