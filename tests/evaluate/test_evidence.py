@@ -6,8 +6,8 @@ from scipy import signal, stats
 from skfolio.measures import cvar
 
 from ssdfolio import InputError
-from ssdfolio.evaluate.evidence import evidence
-from ssdfolio.evaluate.resamples import Resamples, long_block, overlap_block, short_block
+from ssdfolio.evaluate.evidence import Design, evidence
+from ssdfolio.evaluate.resamples import Resamples, long_block, short_block
 from ssdfolio.evaluate.significance import (
     confidence_set,
     dominance_tests,
@@ -376,8 +376,8 @@ def errors_by_month(kind, days, count):
     rows = days - 20
     for number, market in enumerate(markets(kind, days, count, series=7)):
         if number % 50 == 0:
-            blocks = (max(block(rows), overlap_block(rows, 21)) for block in (long_block, short_block))
-            tails, means = (Resamples.draw(rows, block, seed=number, draws=199) for block in blocks)
+            design = Design(DAILY, horizon=21, seed=number, draws=199)
+            tails, means = design.resamples_for_tails(rows), design.resamples_for_means(rows)
         months = np.expm1(signal.lfilter(np.ones(21), 1, np.log1p(market))[:, 20:])
         index, x, others = months[0], months[1], months[1:].T
         mean = (1 + MEAN) ** 21 - 1

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssdfolio.evaluate.resamples import Resamples, long_block, overlap_block, short_block
+from ssdfolio.evaluate.resamples import DRAWS, Resamples, long_block, overlap_block, short_block
 from ssdfolio.evaluate.samples import Sample, frequency_of_table, samples_of
 from ssdfolio.evaluate.significance import (
     LEVEL,
@@ -51,12 +51,13 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class _Design:
+class Design:
     """What all the tests of one table share. `count` is always a number of returns, each of `horizon` rows."""
 
     frequency: Frequency
     horizon: int
     seed: int
+    draws: int = DRAWS
 
     @property
     def fewest_rows(self) -> int:
@@ -66,11 +67,12 @@ class _Design:
         return count + self.horizon - 1 >= self.fewest_rows
 
     def resamples_for_means(self, count: int) -> Resamples:
-        return Resamples.draw(count, max(short_block(count), overlap_block(count, self.horizon)), self.seed)
+        block = max(short_block(count), overlap_block(count, self.horizon))
+        return Resamples.draw(count, block, self.seed, self.draws)
 
     def resamples_for_tails(self, count: int) -> Resamples:
         block = max(long_block(count, self.frequency), overlap_block(count, self.horizon))
-        return Resamples.draw(count, block, self.seed)
+        return Resamples.draw(count, block, self.seed, self.draws)
 
 
 def evidence(
@@ -122,7 +124,7 @@ def evidence(
     samples = [sample for sample in samples if sample.returns.shape[1]]
     if samples and horizon > (longest := max(len(sample.returns) for sample in samples)):
         raise InputError(f"horizon is {horizon}, but the backtest has only {longest} rows. Give a shorter one.")
-    design = _Design(frequency_of_table(daily), int(horizon), seed)
+    design = Design(frequency_of_table(daily), int(horizon), seed)
     samples = [sample.over(design.horizon) for sample in samples if len(sample.returns) >= horizon]
     returns_per_year = (periods_per_year or design.frequency.periods_per_year) / horizon
     rows = [row for sample in samples for row in _of_window(sample, design, returns_per_year)]
@@ -131,8 +133,8 @@ def evidence(
 
 
 def tail_ratios(sample: Sample, frequency: Frequency, horizon: int, seed: int) -> dict[str, TailInterval]:
-    """Each strategy's tail ratio and its interval as `evidence` gives them, without the cost of the other tests."""
-    design, sample = _Design(frequency, horizon, seed), sample.over(horizon)
+    """Give each strategy's tail ratio and its interval as `evidence` gives them, without the cost of the other tests."""
+    design, sample = Design(frequency, horizon, seed), sample.over(horizon)
     rival, count = sample.rival.to_numpy(), len(sample.returns)
     strategies = {name: returns.to_numpy() for name, returns in sample.returns.items()}
     if not design.can_test(count):
@@ -141,7 +143,7 @@ def tail_ratios(sample: Sample, frequency: Frequency, horizon: int, seed: int) -
     return {name: tail_interval(own, rival, resamples, overlapping=horizon > 1) for name, own in strategies.items()}
 
 
-def _of_window(sample: Sample, design: _Design, returns_per_year: float) -> Iterator[dict[str, Any]]:
+def _of_window(sample: Sample, design: Design, returns_per_year: float) -> Iterator[dict[str, Any]]:
     returns, rival, risk_free = sample.returns, sample.rival.to_numpy(), sample.risk_free.to_numpy()
     count = len(returns)
     tails = None
@@ -182,8 +184,8 @@ def _of_window(sample: Sample, design: _Design, returns_per_year: float) -> Iter
         }
 
 
-def _of_study(samples: list[Sample], design: _Design) -> dict[str, Any]:
-    """The columns that set every strategy of every window against the others, on the dates that they share."""
+def _of_study(samples: list[Sample], design: Design) -> dict[str, Any]:
+    """Test every strategy of every window against the others, on the dates that they share."""
     by_window = [sample.returns.sub(sample.rival, axis=0) for sample in samples]
     excess = pd.concat(by_window, axis=1, join="inner").to_numpy()
     if not design.can_test(count := len(excess)):
@@ -199,7 +201,7 @@ def _of_study(samples: list[Sample], design: _Design) -> dict[str, Any]:
 
 
 def _verdict(tests: DominanceTests, sharpe: SharpeInterval, against: str) -> str:
-    """One sentence that claims only what a rejection supports."""
+    """Write one sentence that claims only what a rejection supports."""
     rival = "the index" if against == BENCHMARK else against
     worse_somewhere, better_somewhere = tests.dominance_p <= LEVEL, tests.reverse_dominance_p <= LEVEL
     if math.isnan(sharpe.sharpe_p):
