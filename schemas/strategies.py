@@ -16,7 +16,7 @@ from ssdfolio.schemas.errors import listed
 PAPER_STRATEGIES = (
     "equal-weight", "min-variance", "mean-variance", "dcc-min-variance", "dcc-mean-variance", "ssd", "ssd-scaled"
 )  # fmt: skip
-BUILT_IN = (*PAPER_STRATEGIES, "ssd-unscaled", "ssd-calibrated", "tsd")
+BUILT_IN = (*PAPER_STRATEGIES, "ssd-unscaled", "ssd-calibrated", "tsd", "variance-calibrated")
 BENCHMARK = "benchmark"  # the index's label among the strategies
 SHORTEST_WINDOW = 20
 MOST_GRID_POINTS = 10_000  # in a study

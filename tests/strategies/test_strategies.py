@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ssdfolio import backtest
-from ssdfolio.optimize import conic, cutting_planes, linear, warm_start
+from ssdfolio.optimize import cone, conic, cutting_planes, linear, warm_start
 from ssdfolio.schemas.strategies import BUILT_IN
 from ssdfolio.strategies.base import Optimiser
 from ssdfolio.strategies.catalogue import TYPES
@@ -27,6 +27,7 @@ def first_tries_fail(monkeypatch):
 def both_tries_fail(monkeypatch, first_tries_fail):
     monkeypatch.setitem(linear.SECOND_TRY_OPTIONS, "simplex_iteration_limit", 0)
     monkeypatch.setitem(conic.OPTIONS, "HIGHS", {"qp_iteration_limit": 0})
+    monkeypatch.setitem(cone.OPTIONS, "max_iter", 1)
 
 
 def test_the_table_has_the_strategies_that_a_study_may_name():

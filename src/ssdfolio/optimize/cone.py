@@ -1,109 +1,179 @@
-"""A linear objective with the tracking-error limit as a second-order cone. Importing this module imports cvxpy.
+"""The problems with a curved term or limit, solved by Clarabel on a working set of variables.
 
-Cuts close in on that limit slowly once many stocks are held: at 470 stocks and 2% they take minutes, and this a second.
+Clarabel's time grows with the cube of the variables that it sees, and of 470 stocks only some 50 are held. So each
+round solves for a few, and its dual prices say which others to bring in. Clarabel is called directly, since stating
+a round in cvxpy would take longer than solving it.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import cvxpy as cp
+import clarabel
 import numpy as np
-from cvxpy.atoms.norm import norm
+from scipy import sparse
 
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.optimize.constraints import Cuts, Indices
-from ssdfolio.optimize.cuts import INSIDE, TrackingLimit
+from ssdfolio.optimize.constraints import Cuts, CutSource, Indices
+from ssdfolio.optimize.cuts import INSIDE, NormLimit
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.mandate import Mandate
-from ssdfolio.optimize.solution import Solution
+from ssdfolio.optimize.solution import Objective, Solution
 
 OPTIONS: dict[str, str | float] = {
+    "verbose": False,
     "direct_solve_method": "qdldl",
     "tol_gap_abs": 1e-10,
     "tol_gap_rel": 1e-10,
     "tol_feas": 1e-10,
+    "reduced_tol_gap_abs": 1e-7,
+    "reduced_tol_gap_rel": 1e-7,
+    "reduced_tol_feas": 1e-8,
 }
-OPTIONS |= {"reduced_tol_gap_abs": 1e-7, "reduced_tol_gap_rel": 1e-7, "reduced_tol_feas": 1e-8}
 DUST = 1e-7  # an interior-point method stops just short of its bounds
 SPARE = 1e-7  # in percent a row, by which each cut is overshot, so that it still holds once the dust is swept
-MAX_SOLVES = 1000
-FIRST_VARIABLES = 80  # of 470 stocks a limit of 2% to 5% holds 90 to 40
+MAX_ROUNDS = 1000
 MORE_VARIABLES = 25
 WORTH_ADDING = 1e-8  # in percent a row
+PRUNING_ROUNDS = 30  # after these nothing leaves the working set, so that it cannot go round in circles
+
+
+@dataclass(frozen=True)
+class _Round:
+    """The answer on the working set. If there is none, `worth` ranks the variables that could make one possible."""
+
+    feasible: bool
+    variables: Vector
+    theta: float
+    worth: Vector  # of one more unit of each variable, at the dual prices
+    cut_prices: Vector
+    cone_prices: Vector
 
 
 class ConeProgram:
-    """What `LinearProgram` is, for a mandate with a tracking-error limit. Each round is solved afresh by Clarabel."""
+    """One window's problems under a convex mandate. The working set and the cuts carry over from one to the next."""
 
-    def __init__(self, mandate: Mandate, limit: TrackingLimit, *, second_try: bool = False) -> None:
-        self._mandate, self._limit, self._second_try, self._solves = mandate, limit, second_try, 0
-        form = mandate.linear_form
-        self._chosen = (form.kept > 0) | second_try
-        example = np.zeros(mandate.size) if mandate.example is None else mandate.example
-        promise = np.where(form.high > form.low, example[form.stocks], -1)
-        self._chosen[np.argsort(-promise, kind="stable")[:FIRST_VARIABLES]] = True
-        self.cuts: Cuts = np.empty((0, mandate.size + 2))
+    def __init__(
+        self,
+        mandate: Mandate,
+        cones: Sequence[NormLimit],
+        source: CutSource | None,
+        start: Solution,
+        *,
+        second_try: bool = False,
+    ) -> None:
+        self._mandate, self._form, self._cones, self._source = mandate, mandate.linear_form, cones, source
+        self._second_try = second_try
+        self._movable = self._form.high > self._form.low
+        used = self._form.variables(start.weights) > self._form.low
+        self._chosen = self._movable & (used | (self._form.kept > 0) | second_try)
+        self.cuts: Cuts = start.cuts
 
-    def maximise(self, gains: Vector, theta: float = 0.0, *, free: bool = False) -> None:
-        self._gains, self._theta, self._free = gains, theta, free
+    def maximise(self, objective: Objective, theta: float) -> Solution:
+        """The optimum with θ fixed at `theta`; or at most that, if the objective has a margin."""
+        for number in range(MAX_ROUNDS):
+            answer = self._solve(objective, theta)
+            outside = self._movable & ~self._chosen
+            wanted = np.flatnonzero(outside & (answer.worth > WORTH_ADDING))
+            if not answer.feasible and not wanted.size:
+                raise InfeasibleError("Clarabel found that no portfolio meets the constraints")
+            if answer.feasible:
+                weights = self._form.weights(answer.variables)
+                broken = self._source.broken(weights, answer.theta + SPARE / 2) if self._source else None
+                if broken is None and not wanted.size:
+                    return self._solution(answer)
+                if number < PRUNING_ROUNDS and not self._second_try:
+                    self._prune(answer)
+                if broken is not None:
+                    self.cuts = np.vstack((self.cuts, broken))
+            self._chosen[wanted[np.argsort(-answer.worth[wanted], kind="stable")[:MORE_VARIABLES]]] = True
+        raise SolverError(f"the cutting planes did not converge in {MAX_ROUNDS} rounds")
 
-    def add(self, cuts: Cuts) -> None:
-        self.cuts = np.vstack((self.cuts, cuts))
+    def _prune(self, answer: _Round) -> None:
+        """Let go of the variables that the prices hold firmly on their floors."""
+        idle = self._chosen & (answer.worth < 0) & (answer.variables < self._form.low + DUST)
+        if idle.any():
+            self._chosen &= ~(idle & (answer.worth <= np.quantile(answer.worth[idle], 0.7)))
 
-    def solve(self) -> tuple[Vector, float]:
-        """Only some variables go to the solver. More join them until the dual prices show that no other would help."""
-        form = self._mandate.linear_form
-        movable = form.high > form.low
-        rows = np.vstack((np.c_[form.rows, np.zeros(len(form.rows)), -form.bounds], form.spread(self.cuts)))
-        while self._solves < MAX_SOLVES:
-            self._solves += 1
-            try:
-                variables, theta, prices = self._solve_for(np.flatnonzero(self._chosen & movable), rows)
-            except SolverError:
-                if self._chosen.all():
-                    raise
-                self._chosen[:] = True
-                continue
-            tangent = self._limit.tangent(form.weights(variables))
-            worth = self._gains + prices[0] + prices[1:] @ np.vstack((rows, form.spread(tangent)))[:, :-2]
-            solved = worth[movable & ~self._chosen].max(initial=0) <= WORTH_ADDING
-            if self._chosen.all() and not self._second_try:
-                self._chosen = (variables > form.low + DUST) | (form.kept > 0)
-            if solved:
-                weights = self._mandate.convex.tidy(form.weights(variables), DUST)
-                self._solution = Solution(weights, theta, np.vstack((self.cuts, tangent)), prices[1 + len(form.rows) :])
-                return weights, theta
-            self._chosen[np.argsort(np.where(movable & ~self._chosen, -worth, np.inf))[:MORE_VARIABLES]] = True
-        raise SolverError(f"the cutting planes did not converge in {MAX_SOLVES} rounds")
+    def _solution(self, answer: _Round) -> Solution:
+        weights = self._mandate.convex.tidy(self._form.weights(answer.variables), DUST)
+        cuts = np.vstack((self.cuts, *(cone.tangent(weights) for cone in self._cones)))
+        return Solution(weights, answer.theta, cuts, np.append(answer.cut_prices, answer.cone_prices))
 
-    def solution(self) -> Solution:
-        """The last solve's answer."""
-        return self._solution
+    def _solve(self, objective: Objective, theta: float) -> _Round:
+        """A round on the working set; or on every variable, if Clarabel fails on that."""
+        try:
+            return self._solve_for(np.flatnonzero(self._chosen), objective, theta)
+        except SolverError:
+            if self._chosen[self._movable].all():
+                raise
+        self._chosen = self._movable.copy()
+        return self._solve_for(np.flatnonzero(self._chosen), objective, theta)
 
-    def _solve_for(self, chosen: Indices, rows: Matrix) -> tuple[Vector, float, Vector]:
-        """The variables, θ, and the prices of the budget, the rows and the cone. The rest stay on their floors."""
-        form, limit = self._mandate.linear_form, self._limit
-        if not chosen.size:
-            raise SolverError("no weight can move")
-        extra, theta = cp.Variable(len(chosen)), cp.Variable()
-        floor = rows[:, :-2] @ form.low + rows[:, -1]
-        floor[len(form.rows) :] -= SPARE * np.maximum(-self.cuts[:, -2], 1)
-        # The triangle of a QR keeps every length, in far fewer rows.
-        columns = np.c_[limit.active[:, form.stocks[chosen]], limit.active @ self._mandate.low]
-        active = np.asarray(np.linalg.qr(columns, mode="r"))
-        priced: list[Any] = [
-            1 - form.low.sum() - extra.sum() == 0,
-            *([rows[:, chosen] @ extra + rows[:, -2] * theta + floor >= 0] if len(rows) else []),
-            norm((active[:, :-1] @ extra + active[:, -1]) / limit.most) <= 1 - INSIDE,
-        ]
-        bounds = [extra >= 0, extra <= (form.high - form.low)[chosen]]
-        bounds.append(theta <= self._theta if self._free else theta == self._theta)
-        problem = cp.Problem(cp.Maximize(self._gains[chosen] @ extra + float(self._free) * theta), priced + bounds)
-        data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=dict(OPTIONS))
-        answer = chain.invert(chain.solver.solve_via_data(data, False, False, dict(OPTIONS)), inverse)
-        if answer.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            error = InfeasibleError if answer.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) else SolverError
-            raise error(f'Clarabel ended with "{answer.status}"')
+    def _solve_for(self, chosen: Indices, objective: Objective, theta: float) -> _Round:
+        """Clarabel's unknowns are what the chosen variables have above their floors, and then θ.
+
+        Each constraint is a block of rows on (unknowns, 1), whose values must lie in a cone.
+        """
+        form, floors, count = self._form, self._mandate.low, len(chosen)
+        stocks, gains = form.stocks[chosen], objective.gains(form)
+        cuts = form.spread(self.cuts)
+        cuts[:, -1] -= SPARE * np.maximum(-cuts[:, -2], 1)
+        rows = np.vstack((cuts, np.c_[form.rows, np.zeros(len(form.rows)), -form.bounds]))
+        identity, room = np.eye(count, count + 2), (form.high - form.low)[chosen]
+        capped = room < 1 - form.low.sum()
+        budget = np.r_[np.ones(count), 0, form.low.sum() - 1]
+        theta_row = np.r_[np.zeros(count), -1, theta]
+        linear = np.vstack(
+            (
+                budget,
+                theta_row,
+                np.c_[rows[:, chosen], rows[:, -2], rows[:, :-2] @ form.low + rows[:, -1]],
+                identity,
+                np.c_[-identity[capped, :-1], room[capped]],
+            )
+        )
+        equalities = 1 if objective.margin else 2
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(linear) - equalities)]
+        blocks, bases = [linear], []
+        for cone in self._cones:
+            # The triangle of a QR keeps every length, in far fewer rows.
+            basis, triangle = np.linalg.qr(np.c_[cone.factor[:, stocks], cone.factor @ floors])
+            radius = np.r_[np.zeros(count), -cone.slope, cone.most - INSIDE]
+            blocks.append(np.vstack((radius, np.insert(triangle, count, 0, axis=1))))
+            bases.append(basis)
+            cones.append(clarabel.SecondOrderConeT(len(triangle) + 1))
+        curvature = np.zeros((count + 1, count + 1))
+        if objective.risk is not None:
+            columns = objective.risk[:, stocks]
+            curvature[:-1, :-1] = 2 * columns.T @ columns
+        slope = np.append(objective.penalty_slope(floors)[stocks] - gains[chosen], -float(objective.margin))
+
+        feasible, unknowns, duals = _minimise(curvature, slope, np.vstack(blocks), cones)
+
         variables = form.low.copy()
-        variables[chosen] += answer.primal_vars[extra.id]
-        margin = min(float(answer.primal_vars[theta.id]), self._theta) if self._free else self._theta
-        return variables, margin, np.hstack([answer.dual_vars[rule.id] for rule in priced])
+        variables[chosen] += unknowns[:-1]
+        linear_duals, *cone_duals = np.split(duals, np.cumsum([len(block) for block in blocks[:-1]], dtype=int))
+        prices = linear_duals[2 : 2 + len(rows)]
+        worth = linear_duals[0] + prices @ rows[:, :-2]
+        for cone, basis, dual in zip(self._cones, bases, cone_duals, strict=True):
+            worth += (basis @ dual[1:] @ cone.factor)[form.stocks]
+        if feasible:
+            worth += gains - objective.penalty_slope(form.weights(variables))[form.stocks]
+        margin = min(float(unknowns[-1]), theta) if objective.margin else theta
+        return _Round(feasible, variables, margin, worth, prices[: len(cuts)], np.array([z[0] for z in cone_duals]))
+
+
+def _minimise(curvature: Matrix, slope: Vector, rows: Matrix, cones: list[object]) -> tuple[bool, Vector, Vector]:
+    """The least x'·curvature·x / 2 + slope·x with rows·(x, 1) in `cones`: whether there is one, x, and the duals.
+
+    If there is none, the duals are the proof of that.
+    """
+    settings = clarabel.DefaultSettings()
+    for name, value in OPTIONS.items():
+        setattr(settings, name, value)
+    quadratic, constraints = sparse.csc_matrix(np.triu(curvature)), sparse.csc_matrix(-rows[:, :-1])
+    answer = clarabel.DefaultSolver(quadratic, slope, constraints, rows[:, -1], cones, settings).solve()
+    status = str(answer.status).removeprefix("Almost")
+    if status not in ("Solved", "PrimalInfeasible"):
+        raise SolverError(f'Clarabel ended with "{answer.status}"')
+    return status == "Solved", np.array(answer.x), np.array(answer.z)

@@ -1,4 +1,4 @@
-"""Dominance and the tracking-error limit, each as a source of cuts."""
+"""The constraints that are too many or too curved to write as rows, each as a source of cuts."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,29 +6,68 @@ from functools import cached_property
 
 import numpy as np
 
-from ssdfolio.arrays import Mask, Matrix, Vector
+from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.constraints import PERCENT, VIOLATION, Cuts, cut
-from ssdfolio.optimize.dominance import semivariance_peaks
+from ssdfolio.optimize.dominance import masses_of, semivariance_peaks, tail_means
 
-# Cuts only close in on a curved limit from outside, so they aim at one that is tighter by this share.
+# Cuts only close in on a curved limit from outside, so they aim at one that is tighter by this much.
 INSIDE = 1e-7
 
 
-class Dominance(ABC):
-    """The portfolio's returns x beat the benchmark's y by a margin θ.
+def deviations(returns: Matrix, probabilities: Vector | None) -> Matrix:
+    """A matrix A, with no more rows than columns, such that |Aw|² is the variance of returns·w."""
+    if probabilities is None:
+        probabilities = np.full(len(returns), 1 / len(returns))
+    factor = np.sqrt(probabilities)[:, None] * (returns - probabilities @ returns)
+    return np.asarray(np.linalg.qr(factor, mode="r") if len(factor) > factor.shape[1] else factor)
 
-    Each cut asks that some weighted mean of the rows of x reach a bound.
+
+def volatility(returns: Vector, probabilities: Vector | None) -> float:
+    """The standard deviation under the rows' probabilities."""
+    centred = returns - np.average(returns, weights=probabilities)
+    return float(np.sqrt(np.average(centred**2, weights=probabilities)))
+
+
+@dataclass(frozen=True, eq=False)
+class NormLimit:
+    """|factor·w| + slope × θ ≤ most, where `most` is near 1.
+
+    No u of length 1 makes u·factor·w more than that length, so each such u gives a valid cut.
     """
 
-    def __init__(self, scenarios: Matrix, benchmark: Vector) -> None:
+    factor: Matrix
+    most: float
+    slope: float = 0.0
+
+    def length(self, weights: Vector) -> float:
+        return float(np.linalg.norm(self.factor @ weights))
+
+    def broken(self, weights: Vector, theta: float) -> Cuts | None:
+        return self.tangent(weights) if self.length(weights) + self.slope * theta > self.most else None
+
+    def tangent(self, weights: Vector) -> Cuts:
+        """The cut that `weights` come nearest to breaking."""
+        image = self.factor @ weights
+        return cut(image @ self.factor / -(np.linalg.norm(image) or 1.0), self.slope, INSIDE - self.most)
+
+
+class Dominance(ABC):
+    """The portfolio's returns x beat the benchmark's y by a margin θ, in percent a row."""
+
+    cone: NormLimit | None = None  # the whole constraint, if it is a single cone
+
+    def __init__(self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None = None) -> None:
         self.returns = np.multiply(PERCENT, scenarios, order="C")
-        self.mean = np.ones(len(benchmark)) @ self.returns / len(benchmark)
-        self.ordered = np.sort(PERCENT * benchmark)
+        self.benchmark = PERCENT * benchmark
+        self.probabilities = probabilities
+        self.masses = masses_of(probabilities, len(benchmark))
+        self.mean = self.masses @ self.returns / len(benchmark)
+        self.ordered = np.sort(self.benchmark)
 
     @property
     def ceiling(self) -> float:
         """No θ is larger, since the mean of x must beat that of y by θ."""
-        return float(self.mean.max() - self.ordered.sum() / len(self.ordered))
+        return float(self.mean.max() - self.masses @ self.benchmark / len(self.benchmark))
 
     @abstractmethod
     def broken(self, weights: Vector, theta: float) -> Cuts | None: ...
@@ -38,33 +77,41 @@ class SecondOrder(Dominance):
     """T_k(x) ≥ T_k(y) + θ for each k, where T_k is the mean of the k worst rows; if not `scaled`, + θN/k.
 
     Any k rows average no less than the k worst, so "these k rows average at least T_k(y) + θ" is a valid cut, and
-    one sort finds the rows that break it most.
+    one sort finds the rows that break it most. With unequal rows, T_k(y) is y's mean in the tail that is as likely as
+    those k rows are.
     """
 
-    def __init__(self, scenarios: Matrix, benchmark: Vector, *, scaled: bool = True) -> None:
-        super().__init__(scenarios, benchmark)
-        self._counts = np.arange(1.0, len(benchmark) + 1)
-        self.tails = self.ordered.cumsum() / self._counts
-        self.slopes = np.ones(len(benchmark)) if scaled else len(benchmark) / self._counts
+    def __init__(
+        self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None = None, *, scaled: bool = True
+    ) -> None:
+        super().__init__(scenarios, benchmark, probabilities)
+        counts = np.arange(1.0, len(benchmark) + 1)
+        self.tails = self.ordered.cumsum() / counts  # if the rows are equally likely
+        self.slopes = np.ones(len(benchmark)) if scaled else len(benchmark) / counts
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
         portfolio = self.returns @ weights
-        shortfall = self.tails + self.slopes * theta - np.sort(portfolio).cumsum() / self._counts
+        order = portfolio.argsort(kind="stable")
+        masses = self.masses[order]
+        sizes = masses.cumsum()
+        tails = self.tails if self.probabilities is None else tail_means(self.benchmark, self.masses, sizes)
+        shortfall = tails + self.slopes * theta - (masses * portfolio[order]).cumsum() / sizes
         if shortfall.max() <= VIOLATION:
             return None
         # The deepest cut among the tails of 1 row, of 2, of 3 or 4, of 5 to 8 and so on. More cuts save rounds.
         bands = np.split(np.arange(len(shortfall)), 2 ** np.arange((len(shortfall) - 1).bit_length()))
         deepest = [worst for band in bands if shortfall[worst := band[shortfall[band].argmax()]] > VIOLATION]
-        sums = self.returns[portfolio.argsort(kind="stable")[: deepest[-1] + 1]].cumsum(axis=0)[deepest]
-        return np.column_stack((sums / self._counts[deepest, None], -self.slopes[deepest], -self.tails[deepest]))
+        rows = deepest[-1] + 1
+        sums = (masses[:rows, None] * self.returns[order[:rows]]).cumsum(axis=0)[deepest]
+        return np.column_stack((sums / sizes[deepest, None], -self.slopes[deepest], -tails[deepest]))
 
 
 class Anchored(SecondOrder):
     """`SecondOrder`, and whatever θ is, x also dominates `anchor`."""
 
-    def __init__(self, scenarios: Matrix, benchmark: Vector, anchor: Vector) -> None:
-        super().__init__(scenarios, benchmark)
-        self._anchor = SecondOrder(scenarios, anchor)
+    def __init__(self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None, anchor: Vector) -> None:
+        super().__init__(scenarios, benchmark, probabilities)
+        self._anchor = SecondOrder(scenarios, anchor, probabilities)
         self._anchor.slopes = np.zeros(len(anchor))
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
@@ -76,54 +123,42 @@ class ThirdOrder(Dominance):
     """x − θ has a mean of at least y's, and S_x(t) ≤ S_y(t) for every real t, where S_x(t) = Σ(t − x)+².
 
     √S_x(t) is the length of (t − x)+, which is at least u·(t − x) for any u ≥ 0 of length 1. So u·(t − x) ≤ √S_y(t)
-    is a valid cut, and it is broken most by the u that points along (t − x)+.
+    is a valid cut, and it is broken most by the u that points along (t − x)+. Sums weigh each row by its mass.
     """
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
-        portfolio = self.returns @ weights - theta
-        if portfolio.mean() < self.ordered.mean() - VIOLATION:
-            return cut(self.mean, 1.0, self.ordered.mean())
+        portfolio, masses = self.returns @ weights - theta, self.masses
+        if masses @ portfolio / len(masses) < self._benchmark_mean - VIOLATION:
+            return cut(self.mean, 1.0, self._benchmark_mean)
         if portfolio[worst := portfolio.argmin()] < self.ordered[0] - VIOLATION:
             return cut(self.returns[worst], 1.0, self.ordered[0])
-        thresholds, own, allowed = semivariance_peaks(portfolio + VIOLATION, self.ordered)
+        thresholds, own, allowed = semivariance_peaks(portfolio + VIOLATION, self.benchmark, masses)
         excess = np.sqrt(own) - np.sqrt(allowed)
         if excess[worst := excess.argmax()] <= 0:
             return None
         depths = np.maximum(thresholds[worst] - portfolio, 0)
-        bound = thresholds[worst] - np.sqrt(allowed[worst] * (depths @ depths)) / depths.sum()
-        return cut(depths @ self.returns / depths.sum(), 1.0, bound)
-
-
-@dataclass(frozen=True)
-class TrackingLimit:
-    """The yearly standard deviation of x − y is at most `most`.
-
-    That is the length of Aw for the matrix `active`, so u·Aw ≤ `most` is a valid cut for any u of length 1.
-    """
-
-    scenarios: Matrix
-    benchmark: Vector
-    periods_per_year: float
-    most: float
+        shares = masses * depths
+        bound = thresholds[worst] - np.sqrt(allowed[worst] * (shares @ depths)) / shares.sum()
+        return cut(shares @ self.returns / shares.sum(), 1.0, bound)
 
     @cached_property
-    def active(self) -> Matrix:
-        """(rows or fewer, stocks), for weights that sum to 1."""
-        excess = self.scenarios - self.benchmark[:, None]
-        active = (excess - excess.mean(axis=0)) * np.sqrt(self.periods_per_year / max(len(excess) - 1, 1))
-        return np.asarray(np.linalg.qr(active, mode="r") if len(active) > active.shape[1] else active)
+    def _benchmark_mean(self) -> float:
+        return float(self.masses @ self.benchmark / len(self.masses))
 
-    def error(self, weights: Vector) -> float:
-        return float(np.linalg.norm(self.active @ weights))
+
+class LowerVolatility(Dominance):
+    """sd(x) + θ ≤ sd(y). It stands in for dominance in the control, and the largest θ is the least variance."""
+
+    cone: NormLimit
+
+    def __init__(self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None = None) -> None:
+        super().__init__(scenarios, benchmark, probabilities)
+        most = volatility(self.benchmark, probabilities)
+        self.cone = NormLimit(deviations(self.returns, probabilities), most, slope=1.0)
+
+    @property
+    def ceiling(self) -> float:
+        return self.cone.most
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
-        return self.tangent(weights) if self.error(weights) > self.most else None
-
-    def tangent(self, weights: Vector) -> Cuts:
-        """The cut that `weights` come nearest to breaking."""
-        distances = self.active @ weights
-        return cut(distances @ self.active / (-(np.linalg.norm(distances) or 1.0) * self.most), 0.0, INSIDE - 1)
-
-    @staticmethod
-    def is_tangent(cuts: Cuts) -> Mask:
-        return np.asarray((cuts[:, -2] == 0) & (cuts[:, -1] == 1 - INSIDE))
+        return self.cone.broken(weights, theta)

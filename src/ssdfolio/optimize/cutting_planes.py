@@ -1,5 +1,6 @@
-"""A linear objective under dominance and a convex mandate: solve, cut off what the answer breaks, and repeat."""
+"""An objective under dominance and a convex mandate: solve, cut off what the answer breaks, and repeat."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from ssdfolio.arrays import Vector
 from ssdfolio.optimize.constraints import Cuts, CutSource
-from ssdfolio.optimize.cuts import Dominance
+from ssdfolio.optimize.cuts import Dominance, NormLimit
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.linear import OPTIONS, SECOND_TRY_OPTIONS, LinearProgram
 from ssdfolio.optimize.mandate import Mandate
@@ -24,17 +25,6 @@ class Solver(Protocol):
     def solve(self) -> tuple[Vector, float]: ...
 
 
-class Program(Solver, Protocol):
-    """A solver whose objective can change."""
-
-    @property
-    def cuts(self) -> Cuts: ...
-
-    def maximise(self, gains: Vector, theta: float = 0.0, *, free: bool = False) -> None: ...
-
-    def solution(self) -> Solution: ...
-
-
 class CuttingPlanes:
     """One window's problems. A cut holds for every objective and every choice of stocks, so `found` gathers them."""
 
@@ -48,20 +38,29 @@ class CuttingPlanes:
         """The most that θ can be, or need be."""
         return self.dominance.ceiling if self.dominance and objective.margin else 0.0
 
-    def sources(self, mandate: Mandate) -> list[CutSource]:
-        return [source for source in (self.dominance, mandate.tracking) if source]
+    def cones(self, mandate: Mandate) -> list[NormLimit]:
+        """The curved limits."""
+        return [rule.cone for rule in (self.dominance, mandate.tracking) if rule and rule.cone]
 
     def maximise(self, objective: Objective, mandate: Mandate) -> Solution:
-        """The optimum, leaving out the mandate's rules on positions. InfeasibleError if nothing meets the rest."""
-        if mandate.tracking and np.count_nonzero(mandate.high) > FEW_STOCKS:
-            from ssdfolio.optimize.cone import ConeProgram
+        """The optimum; or if θ must reach 0 and cannot, the largest θ.
 
-            untracked = self.maximise(objective, replace(mandate, tracking=None))
-            if mandate.tracking.broken(untracked.weights, untracked.theta) is None:
-                return untracked
-            cone = ConeProgram(mandate, mandate.tracking, second_try=self._second_try)
-            return self._in_stages(cone, untracked.cuts, objective, mandate)
-        sources, form, cuts = self.sources(mandate), mandate.linear_form, np.empty((0, mandate.size + 2))
+        It leaves out the rules that count positions. InfeasibleError if nothing meets the rest of the mandate.
+        """
+        source = None if self.dominance is None or self.dominance.cone else self.dominance
+        sources: list[CutSource] = [source] if source else []
+        cones = self.cones(mandate)
+        if objective.risk is None and source is self.dominance and np.count_nonzero(mandate.high) <= FEW_STOCKS:
+            return self._maximise_linear(objective, mandate, [*sources, *cones])
+        relaxed = self._maximise_linear(objective, mandate, sources)
+        has_penalty = objective.risk is not None and (objective.margin or relaxed.dominates)
+        if has_penalty or any(cone.broken(relaxed.weights, relaxed.theta) is not None for cone in cones):
+            return self._maximise_curved(objective, mandate, source, relaxed)
+        return relaxed
+
+    def _maximise_linear(self, objective: Objective, mandate: Mandate, sources: list[CutSource]) -> Solution:
+        """The optimum of the objective's linear terms, by the simplex method."""
+        form, cuts = mandate.linear_form, np.empty((0, mandate.size + 2))
         if self._warm and sources:
             from ssdfolio.optimize.warm_start import DualSimplex
 
@@ -73,26 +72,42 @@ class CuttingPlanes:
                     return proven
             cuts = simplex.cuts
         program = LinearProgram(form, SECOND_TRY_OPTIONS if self._second_try else OPTIONS)
-        return self._in_stages(program, cuts, objective, mandate)
-
-    def _in_stages(self, program: Program, cuts: Cuts, objective: Objective, mandate: Mandate) -> Solution:
-        """The objective; or if nothing dominates, the largest θ."""
-
-        def solved(gains: Vector, theta: float, *, free: bool) -> Solution:
-            program.maximise(gains, theta, free=free)
-            _converge(program, self.sources(mandate))
-            self.found.append((solution := program.solution()).cuts)
-            return solution
-
         program.add(cuts)
-        gains = objective.gains(mandate.linear_form)
+
+        def solve(goal: Objective, theta: float) -> Solution:
+            program.maximise(goal.gains(form), theta, free=goal.margin)
+            _converge(program, sources)
+            return program.solution()
+
         try:
-            return solved(gains, self.ceiling(objective), free=objective.margin)
-        except InfeasibleError:
+            return self._in_stages(solve, objective)
+        finally:
             self.found.append(program.cuts)
-            closest = solved(np.zeros(len(gains)), 0.0, free=True)
+
+    def _maximise_curved(
+        self, objective: Objective, mandate: Mandate, source: CutSource | None, relaxed: Solution
+    ) -> Solution:
+        """The optimum by Clarabel, starting from the stocks and the cuts of the linear problem."""
+        from ssdfolio.optimize.cone import SPARE, ConeProgram
+
+        cones = self.cones(mandate)
+        program = ConeProgram(mandate, cones, source, relaxed, second_try=self._second_try)
+        try:
+            best = self._in_stages(program.maximise, objective)
+        finally:
+            self.found.append(program.cuts)
+        # Clarabel needs some room. There is none where, say, the index is one of the stocks and nothing beats it.
+        no_room = not objective.margin and relaxed.dominates and not best.dominates and best.theta > -2 * SPARE
+        return relaxed if no_room and all(cone.broken(relaxed.weights, 0.0) is None for cone in cones) else best
+
+    def _in_stages(self, solve: Callable[[Objective, float], Solution], objective: Objective) -> Solution:
+        """The objective; or if nothing dominates, the largest θ."""
+        try:
+            return solve(objective, self.ceiling(objective))
+        except InfeasibleError:
+            closest = solve(Objective(np.zeros(len(objective.gain)), margin=True), 0.0)
         # One that dominates after all was infeasible by rounding alone.
-        return solved(gains, closest.theta, free=False) if closest.dominates else closest
+        return solve(replace(objective, margin=False), closest.theta) if closest.dominates else closest
 
 
 def _converge(solver: Solver, sources: list[CutSource]) -> None:

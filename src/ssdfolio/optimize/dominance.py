@@ -1,4 +1,4 @@
-"""Stochastic dominance between two samples of equally likely returns, checked with no solver."""
+"""Stochastic dominance between two samples of returns on the same rows, checked with no solver."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from ssdfolio.schemas.strategies import SHORTEST_WINDOW
 
 # In daily return: a millionth of a basis point, and ten times what the cutting planes leave.
 TOLERANCE = 1e-10
+LEAST_MASS = 1e-100
 # A typical stock moves 1 to 5 times as much as its index, and returns in percent 100 times as much as fractions.
 MOST_RATIO = 25
 PERCENT_SWING = 0.2  # a mean daily move that no market has as a fraction
@@ -31,7 +32,7 @@ class Certificate:
         dominates: Whether `margin` ≥ −1e-10.
         least_slack: The least slack over the benchmark's returns.
         binding: The thresholds with no slack, ascending. The lowest counts only if X's worst return is on it.
-        margin: The least excess, over every k, of the mean of X's k worst returns over Y's.
+        margin: The least excess, over tails of every size, of X's mean in its worst returns over Y's.
     """
 
     dominates: bool
@@ -40,50 +41,79 @@ class Certificate:
     margin: float
 
 
-def tail_shortfall(portfolio: Vector, benchmark: Vector) -> Vector:
+def tail_shortfall(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> Vector:
     """How far the mean of the k worst returns falls below the benchmark's, for k = 1..N.
 
     No entry is positive exactly when `portfolio` dominates `benchmark` in the second order.
 
     Args:
-        portfolio: (N,) equally likely returns, as fractions.
-        benchmark: (N,) returns of the same kind. Their order does not matter.
+        portfolio: (N,) returns, as fractions.
+        benchmark: (N,) returns of the same kind.
+        probabilities: (N,) of each row, summing to 1; by default all alike. With them, the portfolio's k worst rows
+            are set against the benchmark's tail of the same probability.
 
     Example:
         >>> tail_shortfall(np.array([0.0, 0.04]), np.array([-0.01, 0.03]))
         array([-0.01, -0.01])
     """
-    sums: Vector = (np.sort(benchmark) - np.sort(portfolio)).cumsum()
-    return sums / np.arange(1.0, len(portfolio) + 1)
+    if probabilities is None:
+        sums: Vector = (np.sort(benchmark) - np.sort(portfolio)).cumsum()
+        return sums / np.arange(1.0, len(portfolio) + 1)
+    masses, order = masses_of(probabilities, len(portfolio)), portfolio.argsort(kind="stable")
+    sizes = masses[order].cumsum()
+    return tail_means(benchmark, masses, sizes) - (masses * portfolio)[order].cumsum() / sizes
 
 
-def partial_moments(returns: Vector, thresholds: Vector) -> Vector:
+def masses_of(probabilities: Vector | None, rows: int) -> Vector:
+    """How many equally likely rows each row counts as. A row is never impossible, though its probability underflow."""
+    return np.ones(rows) if probabilities is None else np.maximum(rows * probabilities, LEAST_MASS)
+
+
+def tail_means(returns: Vector, masses: Vector, sizes: Vector) -> Vector:
+    """The mean of the worst `returns`, in a tail of each size. A tail may end part of the way through a row."""
+    order = returns.argsort(kind="stable")
+    ordered, edges = returns[order], np.append(0.0, masses[order].cumsum())
+    sums = np.append(0.0, (masses[order] * ordered).cumsum())
+    whole = np.minimum(edges.searchsorted(sizes) - 1, len(ordered) - 1)  # the rows that lie wholly inside
+    return np.asarray((sums[whole] + (sizes - edges[whole]) * ordered[whole]) / sizes)
+
+
+def partial_moments(returns: Vector, thresholds: Vector, probabilities: Vector | None = None) -> Vector:
     """E[(y − X)+] at each threshold y."""
-    return _partial_moments(np.sort(returns), thresholds)
+    if probabilities is None:
+        ordered = np.sort(returns)
+        below = ordered.searchsorted(thresholds)
+        return np.asarray((below * thresholds - np.concatenate(((0.0,), ordered.cumsum()))[below]) / len(ordered))
+    order = returns.argsort(kind="stable")
+    below = returns[order].searchsorted(thresholds)
+    chances, sums = (np.append(0.0, terms[order].cumsum()) for terms in (probabilities, probabilities * returns))
+    return np.asarray(chances[below] * thresholds - sums[below])
 
 
-def certify(portfolio: Vector, benchmark: Vector) -> Certificate:
-    """Check dominance from the two series of returns alone, in O(N log N)."""
-    own, ordered, size = np.sort(portfolio), np.sort(benchmark), len(benchmark)
+def certify(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> Certificate:
+    """Check dominance from the two series of returns and the rows' probabilities alone, in O(N log N)."""
+    ordered = np.sort(benchmark)
     thresholds = ordered[np.concatenate(((True,), ordered[1:] > ordered[:-1]))]
-    slack = _partial_moments(ordered, thresholds) - _partial_moments(own, thresholds)
-    margin = 0.0 - float(((ordered - own).cumsum() / np.arange(1.0, size + 1)).max())
+    slack = partial_moments(benchmark, thresholds, probabilities) - partial_moments(
+        portfolio, thresholds, probabilities
+    )
+    margin = 0.0 - float(tail_shortfall(portfolio, benchmark, probabilities).max())
     # Slack is a mean over all N rows, so one that misses by TOLERANCE moves it by TOLERANCE / N.
-    tight = (slack <= TOLERANCE / size) & (thresholds >= own[0] - TOLERANCE)
+    tight = (slack <= TOLERANCE / len(benchmark)) & (thresholds >= portfolio.min() - TOLERANCE)
     return Certificate(margin >= -TOLERANCE, float(slack.min()), tuple(thresholds[tight].tolist()), margin)
 
 
-def semivariance_peaks(portfolio: Vector, benchmark: Vector) -> tuple[Vector, Vector, Vector]:
+def semivariance_peaks(portfolio: Vector, benchmark: Vector, masses: Vector) -> tuple[Vector, Vector, Vector]:
     """The thresholds t at which S_x − S_y may be largest, with S_x(t) = Σ(t − x)+² and S_y(t) at each.
 
     The difference is piecewise quadratic with slope 2(L_x − L_y), for L_x(t) = Σ(t − x)+. So its maxima lie at the
     values of x and y, or where L_x − L_y falls through 0 between two of them. Every sum here is of terms that are not
-    negative, so the small values in the far tail lose no digits.
+    negative, so the small values in the far tail lose no digits. Each row counts by its mass.
     """
-    merged = np.concatenate((np.sort(portfolio), np.sort(benchmark)))
+    merged = np.concatenate((portfolio, benchmark))
     order = merged.argsort(kind="stable")
     knots, own = merged[order], order < len(portfolio)
-    steps, counts = np.diff(knots), np.array((own, ~own)).cumsum(axis=1)[:, :-1]
+    steps, counts = np.diff(knots), (np.array((own, ~own)) * np.tile(masses, 2)[order]).cumsum(axis=1)[:, :-1]
     first, second = np.zeros((2, 2, len(knots)))
     first[:, 1:] = (counts * steps).cumsum(axis=1)
     second[:, 1:] = ((first[:, :-1] + first[:, 1:]) * steps).cumsum(axis=1)
@@ -95,11 +125,11 @@ def semivariance_peaks(portfolio: Vector, benchmark: Vector) -> tuple[Vector, Ve
     return np.concatenate((knots, knots[at] + past)), of_portfolio, of_benchmark
 
 
-def dominates_third_order(portfolio: Vector, benchmark: Vector) -> bool:
+def dominates_third_order(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> bool:
     """Whether `portfolio`, raised by TOLERANCE, has at least the benchmark's mean and at no threshold more S(t)."""
-    raised = portfolio + TOLERANCE
-    _, own, allowed = semivariance_peaks(raised, benchmark)
-    return bool(raised.mean() >= benchmark.mean() and (own <= allowed).all())
+    raised, masses = portfolio + TOLERANCE, masses_of(probabilities, len(benchmark))
+    _, own, allowed = semivariance_peaks(raised, benchmark, masses)
+    return bool(masses @ raised >= masses @ benchmark and (own <= allowed).all())
 
 
 def dominates(x: ArrayLike, y: ArrayLike) -> bool:
@@ -141,12 +171,6 @@ def check_same_unit(samples: Mapping[str, Vector]) -> None:
                 f"{name} swings by {swings[name]:.2g} a day and {other} by {swings[other]:.2g}. "
                 "Give both as fractions: divide returns in percent by 100."
             )
-
-
-def _partial_moments(ordered: Vector, thresholds: Vector) -> Vector:
-    below = ordered.searchsorted(thresholds)
-    sums = np.concatenate(((0.0,), ordered.cumsum()))
-    return np.asarray((below * thresholds - sums[below]) / len(ordered))
 
 
 def _sample(values: ArrayLike, name: str) -> Vector:

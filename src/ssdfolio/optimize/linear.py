@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.optimize.constraints import Cuts, LinearForm
+from ssdfolio.optimize.constraints import Cuts, Indices, LinearForm
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.solution import Solution
 
@@ -70,7 +70,10 @@ class LinearProgram:
     def _add_rows(self, rows: Matrix, low: Vector, high: float = np.inf) -> None:
         """Require low ≤ rows·columns ≤ high. Columns beyond the width of `rows` have no part in them."""
         lines, columns = np.nonzero(rows)
-        starts = np.searchsorted(lines, np.arange(len(rows))).astype(np.int32)
-        entries = len(columns), starts, columns.astype(np.int32), rows[lines, columns]
-        if self._highs.addRows(len(rows), low, np.full(len(rows), high), *entries) == highspy.HighsStatus.kError:
+        self._add_entries(np.searchsorted(lines, np.arange(len(rows))), columns, rows[lines, columns], low, high)
+
+    def _add_entries(self, starts: Indices, columns: Indices, values: Vector, low: Vector, high: float) -> None:
+        """`_add_rows`, for rows in compressed sparse form."""
+        entries = len(columns), starts.astype(np.int32), columns.astype(np.int32), values
+        if self._highs.addRows(len(low), low, np.full(len(low), high), *entries) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the returns as coefficients")

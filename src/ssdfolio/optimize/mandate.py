@@ -1,72 +1,130 @@
-"""The portfolios that a mandate allows at one rebalance, as arrays.
-
-A stock is in one group at most, so every question about the linear rules has a closed form. No solver is involved,
-which is what lets this module check the solvers and stand in for them.
-"""
+"""The portfolios that are allowed at one rebalance: a list of rules, and what follows from them together."""
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from ssdfolio.arrays import Mask, Matrix, Vector
+from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.constraints import LinearForm
-from ssdfolio.optimize.cuts import TrackingLimit
-from ssdfolio.optimize.errors import InfeasibleError
+from ssdfolio.optimize.counting import Choice, CountingRule
+from ssdfolio.optimize.errors import InfeasibleError, SolverError
+from ssdfolio.optimize.linear import OPTIONS, LinearProgram
+from ssdfolio.optimize.rules import (
+    TOLERANCE,
+    Caps,
+    ExposureBound,
+    Floors,
+    GroupBound,
+    Rule,
+    TrackingLimit,
+    TurnoverLimit,
+    Violation,
+    sales,
+)
 
-TOLERANCE = 1e-9  # of wealth: a dollar in a billion, and ten times the solvers' own tolerance
+__all__ = ["ROUNDING", "TOLERANCE", "Mandate"]
+
+SomeRule = TypeVar("SomeRule", bound=Rule)
+
 ROUNDING = 1e-12  # 49 × (1 / 49) is below 1 in floating point
 
 
-@dataclass(frozen=True)
-class Groups:
-    """Bounds on the total weight of some groups of stocks."""
-
-    names: tuple[str, ...]
-    members: Matrix  # (groups, stocks), 1 where the stock is in the group
-    low: Vector
-    high: Vector
-
-
-@dataclass(frozen=True)
-class Positions:
-    """The rules that need a choice of which stocks to hold."""
-
-    most: int  # stocks held
-    least: float  # the weight of one that is held
-    time_limit: float  # seconds for one search
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mandate:
-    """Weights in [low, high] that sum to 1, and keep whichever further rules are given."""
+    """Weights of at least 0 that sum to 1 and keep every rule."""
 
-    low: Vector
-    high: Vector
-    groups: Groups | None = None
+    tickers: tuple[str, ...]
+    rules: tuple[Rule, ...] = ()
     held: Vector | None = None  # (stocks,), where trading is limited or costs money
-    max_sales: float = math.inf  # the turnover limit, restated as a bound on `sales`
-    tracking: TrackingLimit | None = None
-    positions: Positions | None = None
-    example: Vector | None = None  # an allowed portfolio, where `tracking` or `positions` make one hard to find
-    concessions: dict[str, str] = field(default_factory=dict)  # what had to give, by name, and why
-    # By stock, the setting behind each bound that is not min_weight's or max_weight's.
-    floor_names: dict[int, str] = field(default_factory=dict)
-    cap_names: dict[int, str] = field(default_factory=dict)
+    max_turnover: float | None = None  # as it was set; it becomes a rule once there are holdings to trade from
+    time_limit: float = math.inf  # seconds for one search over the choice of stocks
+    example: Vector | None = None  # an allowed portfolio, where one is hard to find
+    concessions: dict[str, str] = field(default_factory=dict)  # what had to give way, by label, and why
 
     @property
     def size(self) -> int:
-        return len(self.low)
+        return len(self.tickers)
+
+    def vector(self, weights: Mapping[str, float]) -> Vector:
+        """The weights of this mandate's stocks, in order."""
+        return np.array([weights.get(ticker, 0.0) for ticker in self.tickers], dtype=float)
+
+    def violations(self, weights: Vector, tolerance: float = TOLERANCE) -> list[Violation]:
+        """Every way in which `weights` break a rule. They may sum to less than 1, and the rest is cash."""
+        return [violation for rule in self.rules for violation in rule.violations(weights, self.tickers, tolerance)]
+
+    def breaches(self, weights: Vector, tolerance: float = TOLERANCE) -> list[str]:
+        """The names of the rules that `weights` break, full investment among them."""
+        names = [] if abs(weights.sum() - 1) <= tolerance else ["full investment"]
+        if weights.min() < -tolerance:
+            names.append("min_weight")
+        names += [rule.name for rule in self.rules if any(rule.violations(weights, self.tickers, tolerance))]
+        return list(dict.fromkeys(names))
+
+    def of_kind(self, kind: type[SomeRule]) -> list[SomeRule]:
+        return [rule for rule in self.rules if isinstance(rule, kind)]
+
+    def adding(self, *rules: Rule) -> Self:
+        return replace(self, rules=(*self.rules, *rules), example=None)
+
+    def without(self, *kinds: type[Rule]) -> Self:
+        rules = tuple(rule for rule in self.rules if not isinstance(rule, kinds))
+        return self if len(rules) == len(self.rules) else replace(self, rules=rules)
+
+    @cached_property
+    def low(self) -> Vector:
+        """Each stock's highest floor."""
+        return np.asarray(np.maximum.reduce([np.zeros(self.size), *(rule.limits for rule in self.of_kind(Floors))]))
+
+    @cached_property
+    def high(self) -> Vector:
+        """Each stock's lowest cap."""
+        return np.asarray(np.minimum.reduce([np.ones(self.size), *(rule.limits for rule in self.of_kind(Caps))]))
+
+    @cached_property
+    def tracking(self) -> TrackingLimit | None:
+        """The tightest limit on the tracking error."""
+        return min(self.of_kind(TrackingLimit), key=lambda limit: limit.most, default=None)
+
+    @cached_property
+    def counting(self) -> list[CountingRule]:
+        """The rules that need a choice of stocks."""
+        return [rule for rule in self.rules if isinstance(rule, CountingRule)]
+
+    @cached_property
+    def max_sales(self) -> float:
+        return min((limit.max_sales for limit in self.of_kind(TurnoverLimit)), default=math.inf)
+
+    @cached_property
+    def disjoint_groups(self) -> list[GroupBound]:
+        """Groups that share no stock. Questions about those have a closed form, and need no solver."""
+        groups, taken = [], np.zeros(self.size)
+        for group in self.of_kind(GroupBound):
+            if not taken @ group.loadings:
+                groups.append(group)
+                taken = taken + group.loadings
+        return groups
+
+    @property
+    def convex(self) -> Self:
+        """This mandate without the rules that count positions."""
+        return self.without(CountingRule)
+
+    @property
+    def linear(self) -> Self:
+        """This mandate with only its linear rules."""
+        return self.without(CountingRule, TrackingLimit)
 
     @cached_property
     def linear_form(self) -> LinearForm:
-        """The bounds, the groups and the turnover limit. Its rows are groups' floors, groups' caps, and sales."""
+        """The linear rules as solvers read them. The rows are those of groups and exposures, and then of sales."""
         stocks, low, high, kept = np.arange(self.size), self.low, self.high, np.zeros(self.size)
-        rows, bounds = np.empty((0, self.size)), np.empty(0)
-        if groups := self.groups:
-            rows, bounds = np.vstack((groups.members, -groups.members)), np.append(groups.low, -groups.high)
+        rows, bounds = self._rows
         if self.held is not None:
             most_kept = self.held.clip(low, high)
             split = most_kept > low
@@ -78,47 +136,30 @@ class Mandate:
                 rows, bounds = np.vstack((rows, kept)), np.append(bounds, least_kept)
         return LinearForm(stocks, low, high, kept, rows, bounds)
 
-    @property
-    def convex(self) -> Self:
-        """This mandate without its rules on positions."""
-        return replace(self, positions=None, example=None) if self.positions else self
-
     def sales(self, weights: Vector) -> float:
         """The share of wealth sold out of the eligible stocks to reach `weights`."""
-        return 0.0 if self.held is None else float(np.maximum(self.held - weights, 0).sum())
+        return 0.0 if self.held is None else sales(self.held, weights)
 
-    def breaches(self, weights: Vector, tolerance: float = TOLERANCE) -> list[str]:
-        """The rules that `weights` break, from their definitions and not from the form that solvers read."""
-        under, over = self.low - weights, weights - self.high
-        excess = [
-            ("full investment", abs(weights.sum() - 1)),
-            (self.floor_names.get(worst := int(under.argmax()), "min_weight"), under[worst]),
-            (self.cap_names.get(worst := int(over.argmax()), "max_weight"), over[worst]),
-            ("max_turnover", self.sales(weights) - self.max_sales),
-        ]
-        if groups := self.groups:
-            totals = groups.members @ weights
-            excess.append(("group_bounds", np.maximum(groups.low - totals, totals - groups.high).max()))
-        if self.tracking:
-            excess.append(("max_tracking_error", self.tracking.error(weights) - self.tracking.most))
-        if self.positions:
-            held = weights[weights > tolerance]
-            excess.append(("max_holdings", len(held) - self.positions.most))
-            excess.append(("min_position", self.positions.least - held.min(initial=1.0)))
-        return list(dict.fromkeys(rule for rule, amount in excess if not amount <= tolerance))
+    def choice_of(self, weights: Vector) -> Choice:
+        """The stocks that `weights` put above each threshold."""
+        return {rule.threshold: weights > rule.threshold + TOLERANCE for rule in self.counting}
 
-    def holding(self, chosen: Mask, *, floors: bool = True) -> Self:
-        """This mandate once the stocks are chosen, which is convex. InfeasibleError if its bounds cannot be met."""
-        least = self.positions.least if self.positions and floors else 0.0
-        if self.positions and floors and chosen.sum() > self.positions.most:
-            raise InfeasibleError("too many stocks are chosen")
-        low, high = np.maximum(self.low, least * chosen), self.high * chosen
-        fixed = replace(self, low=low, high=high, positions=None, example=None)
-        least_totals, most_totals = fixed._totals(low, high)[1:]
-        excess = (low - high).max(), (least_totals - most_totals).max(), least_totals.sum() - 1, 1 - most_totals.sum()
-        if max(excess) > ROUNDING:
-            raise InfeasibleError("the chosen stocks cannot meet the bounds")
-        return fixed
+    def given(self, choice: Choice) -> Self:
+        """This mandate once the stocks are chosen for some thresholds. InfeasibleError if the bounds rule that out."""
+        rules: list[Rule] = []
+        for rule in self.rules:
+            if isinstance(rule, CountingRule) and rule.threshold in choice:
+                rules += rule.given(choice[rule.threshold])
+            else:
+                rules.append(rule)
+        return replace(self, rules=tuple(rules), example=None).with_room()
+
+    def with_room(self) -> Self:
+        """This mandate. InfeasibleError if its bounds on stocks and disjoint groups leave no portfolio."""
+        _, least, most = self._totals(self.low, self.high)
+        if max((self.low - self.high).max(), (least - most).max(), least.sum() - 1, 1 - most.sum()) > ROUNDING:
+            raise InfeasibleError("no portfolio meets the bounds")
+        return self
 
     def nearby(self, weights: Vector) -> Vector:
         """A portfolio near `weights` within the linear rules: with no turnover limit, the least trade from them."""
@@ -132,19 +173,40 @@ class Mandate:
 
     def tidy(self, weights: Vector, dust: float = 1e-11) -> Vector:
         """A solver's `weights`, with those within `dust` of a bound or of the holding put exactly on it."""
-        if self.positions:
-            return self.holding(weights > TOLERANCE).tidy(weights, dust)
+        if self.counting:
+            return self.given(self.choice_of(weights)).tidy(weights, dust)
         low, high = self.low.copy(), self.high.copy()
         for level in (None if self.held is None else self.held.clip(low, high), self.high, self.low):
             if level is not None:
                 close = np.abs(weights - level) <= dust
                 low[close] = high[close] = level[close]
-        tidied = self._fit(weights, low, high)
-        return self.nearby(weights) if self.breaches(tidied) else tidied
+        with suppress(SolverError):
+            if not self.breaches(tidied := self._fit(weights, low, high)):
+                return tidied
+        return self.nearby(weights)
+
+    @cached_property
+    def _rows(self) -> tuple[Matrix, Vector]:
+        """The bounds on groups and exposures, as rows·w ≥ bounds."""
+        if not (parts := [rule.rows() for rule in self.of_kind(ExposureBound)]):
+            return np.empty((0, self.size)), np.empty(0)
+        return np.vstack([rows for rows, _ in parts]), np.concatenate([bounds for _, bounds in parts])
 
     def _fit(self, weights: Vector, low: Vector, high: Vector) -> Vector:
+        """The least trade from `weights` to a portfolio within `low`, `high` and the bounds on groups and exposures."""
+        fitted = self._fit_disjoint_groups(weights, low, high)
+        rows, bounds = self._rows
+        if not len(rows) or (rows @ fitted >= bounds - TOLERANCE / 10).all():
+            return fitted
+        rules = (Floors("low", low), Caps("high", high), *self.of_kind(ExposureBound))
+        form = Mandate(self.tickers, rules, held=weights).linear_form
+        program = LinearProgram(form, OPTIONS)
+        program.maximise(form.kept)
+        return program.solve()[0].clip(low, high)
+
+    def _fit_disjoint_groups(self, weights: Vector, low: Vector, high: Vector) -> Vector:
         """Bring the stocks within their bounds, then the groups, then the sum to 1."""
-        if not self.groups:
+        if not self.disjoint_groups:
             return _spread(weights, low, high, 1.0)
         weights = weights.clip(low, high)
         parts, least, most = self._totals(low, high)
@@ -153,10 +215,11 @@ class Mandate:
         return weights
 
     def _totals(self, low: Vector, high: Vector) -> tuple[Matrix, Vector, Vector]:
-        """The members of each group and then of none, and the least and the most weight that each can have."""
-        groups = self.groups or Groups((), np.empty((0, self.size)), np.empty(0), np.empty(0))
-        parts = np.vstack([groups.members, 1 - groups.members.sum(axis=0)])
-        least, most = np.append(groups.low, 0), np.append(groups.high, 1)
+        """The members of each disjoint group and then of none, and the least and the most weight that each can have."""
+        groups = self.disjoint_groups
+        members = np.reshape([group.loadings for group in groups], (-1, self.size))
+        parts = np.vstack([members, 1 - members.sum(axis=0)])
+        least, most = [*(group.low for group in groups), 0], [*(group.high for group in groups), 1]
         return parts, np.maximum(parts @ low, least), np.minimum(parts @ high, most)
 
 

@@ -28,22 +28,23 @@ class PartialMoments(Dominance):
     below y, the sum over J of (y − return) may not exceed N times the bound.
     """
 
-    def __init__(self, scenarios: Matrix, benchmark: Vector) -> None:
-        super().__init__(scenarios, benchmark)
+    def __init__(self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None = None) -> None:
+        super().__init__(scenarios, benchmark, probabilities)
         self._thresholds = needed_thresholds(self.ordered)
-        self._bounds = len(benchmark) * partial_moments(self.ordered, self._thresholds)
+        self._bounds = len(benchmark) * partial_moments(self.benchmark, self._thresholds, probabilities)
         self._imposed = np.zeros(len(self._thresholds), dtype=bool)
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
         portfolio = self.returns @ weights - theta
-        excess = len(portfolio) * partial_moments(portfolio, self._thresholds) - self._bounds
-        violated = excess > VIOLATION * np.searchsorted(np.sort(portfolio), self._thresholds)
+        order = portfolio.argsort()
+        sizes = np.append(0.0, self.masses[order].cumsum())[portfolio[order].searchsorted(self._thresholds)]
+        excess = len(portfolio) * partial_moments(portfolio, self._thresholds, self.probabilities) - self._bounds
+        violated = excess > VIOLATION * sizes
         if not violated.any():
             return None
         if not (violated & self._imposed).any():  # this round's problem is solved
             self._imposed[np.where(violated, excess, 0).argmax()] = True
         unmet = violated & self._imposed
-        below = portfolio < self._thresholds[unmet, None]
-        counts = below.sum(axis=1)
-        bounds = self._thresholds[unmet] - self._bounds[unmet] / counts
-        return np.column_stack((below @ self.returns / counts[:, None], -np.ones(len(counts)), -bounds))
+        below = self.masses * (portfolio < self._thresholds[unmet, None])
+        bounds = self._thresholds[unmet] - self._bounds[unmet] / sizes[unmet]
+        return np.column_stack((below @ self.returns / sizes[unmet, None], -np.ones(len(bounds)), -bounds))

@@ -1,14 +1,18 @@
 """The least w'Mw within a convex mandate, through cvxpy."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ssdfolio.arrays import Mask, Matrix, Vector
-from ssdfolio.optimize.cuts import INSIDE, TrackingLimit
+from ssdfolio.optimize.choices import Solve, guesses
+from ssdfolio.optimize.cuts import INSIDE, NormLimit
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
-from ssdfolio.optimize.mandate import ROUNDING, TOLERANCE, Mandate
-from ssdfolio.optimize.positions import highest_gain, thinned
+from ssdfolio.optimize.mandate import ROUNDING, Mandate
+from ssdfolio.optimize.positions import highest_gain
+from ssdfolio.optimize.rules import Caps
 
 DUST = 1e-7  # an interior-point method stops just short of its bounds: by about 1e-11, rarely by 1e-8
 # Of 421 stocks the least variance holds about 30, and the solver's time grows with the cube of those it sees.
@@ -30,15 +34,15 @@ class Target:
 def least_within(matrix: Matrix, mandate: Mandate, target: Target | None = None, *, second_try: bool = False) -> Vector:
     """The weights with the least w'Mw, for a positive semidefinite M that may be singular.
 
-    The mandate's rules on positions are left out.
+    The rules that count positions are left out.
     """
     if not np.isfinite(matrix.sum()):
         raise SolverError("the covariance matrix is not finite")
-    linear = replace(mandate, tracking=None, positions=None) if mandate.tracking or mandate.positions else mandate
+    linear = mandate.linear
     weights = _least_linear(matrix, linear, target, second_try)
     if not mandate.tracking or mandate.tracking.error(weights) <= mandate.tracking.most:
         return weights
-    return _least_tracked(matrix, linear, mandate.tracking, target, second_try)
+    return _least_tracked(matrix, linear, mandate.tracking.cone, target, second_try)
 
 
 def least_quadratic(
@@ -51,35 +55,54 @@ def least_quadratic(
     size = len(matrix)
     if size * cap < 1 - ROUNDING:
         return None
-    mandate = Mandate(np.zeros(size), np.full(size, cap))
+    mandate = Mandate(tuple(map(str, range(size))), (Caps("max_weight", np.full(size, cap)),))
     if mean is None or target is None:
         return least_within(matrix, mandate)
     lowest, highest = (mean @ highest_gain(mandate, side * mean) for side in (-1, 1))
     return least_within(matrix, mandate, Target(mean, target, exact=True)) if lowest <= target <= highest else None
 
 
-def least_on_few(matrix: Matrix, mandate: Mandate, *, second_try: bool = False) -> Vector:
-    """A low w'Mw within the whole mandate. Under rules on positions it is good, but not proven the least."""
-
-    def solve(convex: Mandate) -> Vector:
-        return least_within(matrix, convex, second_try=second_try)
-
+def least_on_few(matrix: Matrix, mandate: Mandate, solve: Solve | None = None) -> Vector:
+    """A low w'Mw within the whole mandate. Under rules that count positions it is good, but not proven the least."""
+    solve = solve or partial(least_within, matrix)
     weights = solve(mandate)
-    if not mandate.positions or not mandate.breaches(weights):
+    if not mandate.counting or not mandate.breaches(weights):
         return weights
-    try:
-        return solve(mandate.holding(thinned(mandate, weights, solve)))
-    except SolverError:
-        if mandate.example is None:
-            raise
-        return solve(mandate.holding(mandate.example > TOLERANCE))
+    found = []
+    for choice in guesses(mandate, weights, solve):
+        with suppress(SolverError):
+            found.append(solve(mandate.given(choice)))
+    if found:
+        return min(found, key=lambda candidate: float(candidate @ matrix @ candidate))
+    if mandate.example is None:
+        raise SolverError("no allowed choice of stocks was found")
+    return solve(mandate.given(mandate.choice_of(mandate.example)))
 
 
 def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = False) -> Vector:
     """The portfolio within the mandate at the least Euclidean distance from `weights`."""
     # For a w that sums to 1, w'Mw is |w − weights|².
     matrix = np.eye(mandate.size) - weights[:, None] - weights + weights @ weights
-    return least_on_few(matrix, mandate, second_try=second_try)
+
+    def solve(within: Mandate) -> Vector:
+        if not within.convex.breaches(clipped := _closest_within_bounds(weights, within.low, within.high)):
+            return clipped
+        return least_within(matrix, within, second_try=second_try)
+
+    return least_on_few(matrix, mandate, solve)
+
+
+def _closest_within_bounds(weights: Vector, low: Vector, high: Vector) -> Vector:
+    """The closest portfolio under bounds on stocks alone, which is `weights` plus one shift, clipped.
+
+    Its sum is piecewise linear in the shift, with a corner wherever a stock leaves its floor or reaches its cap.
+    """
+    corners = np.concatenate((low - weights, high - weights))
+    order = corners.argsort(kind="stable")
+    moving = np.where(order < len(weights), 1, -1).cumsum()[:-1]
+    sums = low.sum() + np.append(0.0, (moving * np.diff(corners[order])).cumsum())
+    closest = (weights + np.interp(1.0, sums, corners[order])).clip(low, high)
+    return np.where(closest - low < ROUNDING, low, closest)
 
 
 def typical_variance(matrix: Matrix) -> float:
@@ -130,7 +153,7 @@ def _least_linear(matrix: Matrix, mandate: Mandate, target: Target | None, secon
 
 
 def _least_tracked(
-    matrix: Matrix, linear: Mandate, limit: TrackingLimit, target: Target | None, second_try: bool
+    matrix: Matrix, linear: Mandate, limit: NormLimit, target: Target | None, second_try: bool
 ) -> Vector:
     """The optimum where the limit binds minimises a blend of w'Mw and the squared tracking error, by Lagrange.
 
@@ -138,13 +161,13 @@ def _least_tracked(
     """
     from scipy.optimize import brentq
 
-    tracking = limit.active.T @ limit.active
+    tracking = limit.factor.T @ limit.factor
     matrix, tracking = matrix / typical_variance(matrix), tracking / typical_variance(tracking)
     allowed: dict[float, Vector] = {}
 
     def excess(share: float) -> float:
         weights = _least_linear((1 - share) * matrix + share * tracking, linear, target, second_try)
-        if (over := limit.error(weights) / limit.most - 1) <= 0:
+        if (over := limit.length(weights) / limit.most - 1) <= 0:
             allowed[share] = weights
         return 0.0 if -INSIDE <= over <= 0 else over + INSIDE / 2
 

@@ -80,8 +80,8 @@ class DualSimplex:
 
 
 def _tails(dominance: Dominance | None, form: LinearForm) -> tuple[Vector, Tails]:
-    """A first centre and the data for the compiled cuts, which are left empty unless they are of the second order."""
-    if not isinstance(dominance, SecondOrder):
+    """A first centre and the data for the compiled cuts, which are of the second order on equal rows only."""
+    if not isinstance(dominance, SecondOrder) or dominance.probabilities is not None:
         return np.empty(0), (np.empty((0, 0)), np.empty((0, 0)), form.stocks, np.empty(0), np.empty(0), np.empty(0))
     by_variable = np.ascontiguousarray(dominance.returns.T[form.stocks])
     centre = np.full(len(by_variable), 1 / len(by_variable)) @ by_variable

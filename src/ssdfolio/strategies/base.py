@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar, TypeAlias
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ssdfolio.optimize.errors import SolverError
 from ssdfolio.optimize.mandate import Mandate
+from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.settings import MandateSettings, WindowSettings
 from ssdfolio.strategies.answers import checked_state, within_mandate
 from ssdfolio.strategies.explanation import explanation, limits_reached
@@ -32,6 +34,12 @@ class BaseStrategy(WindowSettings):
     type_name: ClassVar[str]  # as a study names it
     version: ClassVar[int] = 1  # raise it when the same inputs would give other weights, or stored ones are reused
     needs_dcc: ClassVar[bool] = False
+    uses_expected_returns: ClassVar[bool] = False
+
+    @property
+    def takes_probabilities(self) -> bool:
+        """Whether its model has a meaning for rows that are not equally likely."""
+        return True
 
     @property
     def uses_holdings(self) -> bool:
@@ -80,6 +88,11 @@ class MandatedStrategy(MandateSettings, BaseStrategy):
 
         A solver's failure leads to a second try, and then to a portfolio that only keeps the mandate.
         """
+        if window.probabilities is not None and not self.takes_probabilities:
+            raise InputError(
+                f"{self.type_name} cannot take rows of unequal probability with these settings. "
+                "Set half_life only in the tables of other strategies."
+            )
         mandate = self.mandate(window, holdings)
 
         def attempt(window: Window) -> Allocation:
@@ -136,6 +149,7 @@ class Strategy(MandatedStrategy):
     """
 
     type_name: ClassVar[str] = "own"
+    uses_expected_returns: ClassVar[bool] = True
 
     @property
     def uses_holdings(self) -> bool:
@@ -179,7 +193,8 @@ def _stand_in(mandate: Mandate, why: str) -> Allocation:
     name, wanted = "equal-weight", np.full(mandate.size, 1 / mandate.size)
     if mandate.held is not None:
         name, wanted = "hold", mandate.held
-    weights = mandate.nearby(wanted)
-    if mandate.example is not None and mandate.breaches(weights):
-        name, weights = "any-allowed", mandate.tidy(mandate.example)
-    return Allocation(weights, "failed", name, why)
+    with suppress(SolverError):
+        if not mandate.breaches(weights := mandate.nearby(wanted)) or mandate.example is None:
+            return Allocation(weights, "failed", name, why)
+    assert mandate.example is not None  # without one, `nearby` needs no solver
+    return Allocation(mandate.tidy(mandate.example), "failed", "any-allowed", why)

@@ -15,7 +15,7 @@ from ssdfolio.schemas.settings import StrategySettings
 from ssdfolio.schemas.strategies import StrategySpec
 from ssdfolio.strategies.adapters import EstimatorStrategy, Forecaster, FunctionStrategy
 from ssdfolio.strategies.base import BaseStrategy, Strategy
-from ssdfolio.strategies.calibrated import SsdCalibrated
+from ssdfolio.strategies.calibrated import SsdCalibrated, VarianceCalibrated
 from ssdfolio.strategies.code import Code, data_files, digest_of_data
 from ssdfolio.strategies.equal_weight import EqualWeight
 from ssdfolio.strategies.ssd import Ssd, SsdScaled, SsdUnscaled, Tsd
@@ -25,7 +25,7 @@ TYPES: dict[str, type[BaseStrategy]] = {
     kind.type_name: kind
     for kind in (
         *(EqualWeight, MinVariance, MeanVariance, DccMinVariance, DccMeanVariance),
-        *(Ssd, SsdScaled, SsdUnscaled, SsdCalibrated, Tsd),
+        *(Ssd, SsdScaled, SsdUnscaled, SsdCalibrated, Tsd, VarianceCalibrated),
     )
 }
 _OF_THE_WHOLE_STUDY = Method.model_fields.keys() - {*StrategySettings.model_fields, *InputSettings.model_fields}

@@ -1,56 +1,154 @@
-"""The faults of a mandate that need no solver to find, each with its remedy."""
+"""Whether any portfolio meets a mandate; and if none does, which rules clash and what to do about it."""
 
 import difflib
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ssdfolio.arrays import Mask, Vector
-from ssdfolio.optimize.mandate import ROUNDING, Groups, Mandate, Positions
+from ssdfolio.optimize.counting import MaxHoldings
+from ssdfolio.optimize.cutting_planes import CuttingPlanes
+from ssdfolio.optimize.errors import InfeasibleError, SolverError
+from ssdfolio.optimize.mandate import ROUNDING, Mandate
+from ssdfolio.optimize.positions import maximise
+from ssdfolio.optimize.quadratic import least_on_few, least_within
+from ssdfolio.optimize.rules import Caps, ExposureBound, Floors, GroupBound, Rule, StockBound, TrackingLimit
+from ssdfolio.optimize.solution import Objective
 from ssdfolio.schemas.errors import InputError, listed
-from ssdfolio.schemas.settings import MandateSettings, WindowSettings
+from ssdfolio.schemas.settings import AccountRules, MandateSettings, WindowSettings
+from ssdfolio.strategies.types import Groupings, tickers_in_group
 
 
-def check_names(strategy: WindowSettings, tickers: Collection[str], groups: Mapping[str, str]) -> None:
-    """A misspelt name would leave a rule of the mandate quietly unkept."""
-    _check_tickers("exclude", strategy.exclude, tickers)
-    if not isinstance(strategy, MandateSettings):
+def check_names(
+    settings: WindowSettings | AccountRules,
+    tickers: Collection[str],
+    groups: Mapping[str, str],
+    groupings: Groupings | None = None,
+) -> None:
+    """Refuse an unknown ticker or group, which would leave a rule of the mandate quietly unkept."""
+    if isinstance(settings, WindowSettings):  # an account may exclude a stock that the data lacks
+        _check_tickers("exclude", settings.exclude, tickers)
+    if not isinstance(settings, MandateSettings):
         return
-    _check_tickers("weight_bounds", strategy.weight_bounds, tickers)
-    if both := [name for name, bounds in strategy.weight_bounds.items() if bounds.min and name in strategy.exclude]:
+    _check_tickers("weight_bounds", settings.weight_bounds, tickers)
+    if both := [name for name, bounds in settings.weight_bounds.items() if bounds.min and name in settings.exclude]:
         raise InputError(f"weight_bounds sets a min for {listed(both)}, which exclude names. Remove one of the two.")
-    if unknown := [group for group in strategy.group_bounds if group not in groups.values()]:
-        known = ", ".join(sorted(map(str, set(groups.values())))) or "none"
-        raise InputError(f'group_bounds names "{unknown[0]}", which no stock is in. Use a name from groups: {known}.')
-    if strategy.group_bounds and (loose := sorted(set(tickers) - {*groups, *strategy.exclude})):
-        raise InputError(f"groups gives no group for {listed(loose)}. Add each stock, so that none escapes a bound.")
+    groupings = groupings or {}
+    for name in settings.group_bounds:
+        if not tickers_in_group(name, groups, groupings):
+            known = sorted(map(str, set(groups.values())))
+            known += sorted({f"{column}:{value}" for column, values in groupings.items() for value in values.values()})
+            choices = listed(known, 40) if known else "none"
+            raise InputError(f'group_bounds names "{name}", which no stock is in. Use a name from groups: {choices}.')
+        column, _, value = name.partition(":")
+        source, grouped = (column, groupings[column]) if value and column in groupings else ("groups", groups)
+        if loose := sorted(set(tickers) - {*grouped, *settings.exclude}):
+            raise InputError(
+                f"{source} gives no group for {listed(loose)}. Add each stock, so that none escapes a bound."
+            )
 
 
-def check_bounds(mandate: Mandate, tickers: Sequence[str]) -> None:
-    """Raise InputError unless some portfolio meets the bounds on stocks and groups."""
+def attainable(mandate: Mandate) -> Mandate:
+    """`mandate`, with an example of an allowed portfolio if one takes a solver to find. InputError if there is none."""
+    _check_bounds(mandate)
+    groups = _plain_groups(mandate)
+    if all(isinstance(rule, StockBound) or rule in groups for rule in mandate.rules):
+        return mandate
+    try:
+        return replace(mandate, example=_example(mandate))
+    except InfeasibleError:
+        raise InputError(_clash(mandate)) from None
+    except SolverError as error:
+        raise InputError(
+            f"no portfolio that meets {_labels(mandate.rules)} could be found: {error}. "
+            "Loosen one of them, or raise time_limit."
+        ) from None
+
+
+def _example(mandate: Mandate) -> Vector:
+    """Some allowed portfolio, by the quickest means that finds one. InfeasibleError if there is none."""
+    if not mandate.breaches(even := mandate.with_room().nearby(np.full(mandate.size, 1 / mandate.size))):
+        return even
+    if (limit := mandate.tracking) and not mandate.linear.breaches(even):
+        closest = _least_tracking_error(mandate, limit)
+        if not mandate.breaches(closest):
+            return closest
+        if limit.error(closest) > limit.most:
+            raise InfeasibleError("no portfolio meets max_tracking_error")
+        with suppress(SolverError):
+            few = least_on_few(limit.cone.factor.T @ limit.cone.factor, mandate.without(TrackingLimit))
+            if not mandate.breaches(few):
+                return few
+    return maximise(CuttingPlanes(), Objective(np.zeros(mandate.size)), mandate).weights
+
+
+def _least_tracking_error(mandate: Mandate, limit: TrackingLimit) -> Vector:
+    matrix = limit.cone.factor.T @ limit.cone.factor
+    try:
+        return least_within(matrix, mandate.linear)
+    except SolverError:
+        return least_within(matrix, mandate.linear, second_try=True)
+
+
+def _clash(mandate: Mandate) -> str:
+    """Name rules that cannot be met together, though without any one of them the rest can."""
+    clashing = mandate.rules
+    for rule in mandate.rules:
+        others = tuple(other for other in clashing if other is not rule)
+        try:
+            _example(replace(mandate, rules=others))
+        except SolverError as error:
+            clashing = others if isinstance(error, InfeasibleError) else clashing
+    remedy = "Loosen one of them." if len(clashing) > 1 else "Loosen it."
+    if bounds := [rule.bounds_in_words for rule in clashing if isinstance(rule, ExposureBound)]:
+        remedy += f" The bounds at fault: {'; '.join(bounds)}."
+    if (limit := mandate.tracking) and limit in clashing:
+        with suppress(SolverError):
+            if (least := limit.error(_least_tracking_error(mandate.with_room(), limit))) > limit.most:
+                advice = f"Raise the limit to {_rounded(least, up=True)} or more."
+                remedy = f"The least tracking error is {least:.2%}. {advice}"
+    return f"no portfolio of the {mandate.size} eligible stocks meets {_labels(clashing)}. {remedy}"
+
+
+def _labels(rules: Sequence[Rule]) -> str:
+    return " and ".join(dict.fromkeys(rule.label for rule in rules))
+
+
+def _plain_groups(mandate: Mandate) -> list[GroupBound]:
+    """The groups that share no stock and whose bounds are not active, which `_check_bounds` settles."""
+    return [group for group in mandate.disjoint_groups if group.of_index is None]
+
+
+def _check_bounds(mandate: Mandate) -> None:
+    """Raise InputError for the common clashes, which need no solver to find and have a definite remedy."""
     if not mandate.size:
         raise InputError("no stock is eligible. Exclude fewer stocks, or add some with a full window of returns.")
     low, high, size = mandate.low, mandate.high, mandate.size
     if (low > high).any():
         one = np.arange(size) == (stock := int((low - high).argmax()))
         raise InputError(
-            f"{_floors(mandate, one)} is above {_caps(mandate, one)} for {tickers[stock]}. "
+            f"{_floors(mandate, one)} is above {_caps(mandate, one)} for {mandate.tickers[stock]}. "
             "Lower the first or raise the second."
         )
     if (most := high.sum()) < 1 - ROUNDING:
-        remedy = "Raise them." if np.ptp(high) else f"Raise it to {rounded(1 / size, up=True)} or more."
+        is_one_cap = all(rule.setting in (None, rule.limits.max()) for rule in mandate.of_kind(Caps)) and not np.ptp(
+            high
+        )
+        remedy = f"Raise it to {_rounded(1 / size, up=True)} or more." if is_one_cap else "Raise them."
         raise InputError(f"{_caps(mandate)} on {_stocks(size)} invests only {_percent(most)}. {remedy}")
     if (least := low.sum()) > 1 + ROUNDING:
-        remedy = "Lower them." if np.ptp(low) else f"Lower it to {rounded(1 / size, up=False)} or less."
+        remedy = "Lower them." if np.ptp(low) else f"Lower it to {_rounded(1 / size, up=False)} or less."
         raise InputError(f"{_floors(mandate)} on {_stocks(size)} needs {_percent(least)}. {remedy}")
-    if mandate.groups:
-        _check_groups(mandate, mandate.groups)
-    if mandate.positions:
-        _check_positions(mandate, mandate.positions)
+    if groups := _plain_groups(mandate):
+        _check_groups(mandate, groups)
+    for limit in mandate.of_kind(MaxHoldings):
+        _check_count(mandate, limit.most)
 
 
-def rounded(share: float, *, up: bool) -> str:
+def _rounded(share: float, *, up: bool) -> str:
     """`share` to two figures, rounded to the side on which the advice works."""
     scale = 10 ** (1 - math.floor(math.log10(share)))
     return f"{(math.ceil if up else math.floor)(round(share * scale, 9)) / scale:g}"
@@ -63,69 +161,74 @@ def _check_tickers(key: str, names: Collection[str], tickers: Collection[str]) -
         raise InputError(f"{key} names {listed(unknown)}, which the data lacks. {remedy}")
 
 
-def _check_groups(mandate: Mandate, groups: Groups) -> None:
-    floors, caps = groups.members @ mandate.low, groups.members @ mandate.high
-    for at, (name, inside) in enumerate(zip(groups.names, groups.members > 0, strict=True)):
-        asked, its = f'group_bounds asks for at least {groups.low[at]:g} in "{name}"', _stocks(inside.sum())
-        if groups.low[at] > 0 and not inside.any():
+def _check_groups(mandate: Mandate, groups: list[GroupBound]) -> None:
+    names, members = tuple(group.subject for group in groups), np.array([group.loadings for group in groups])
+    low, high = np.array([(group.low, group.high) for group in groups]).T
+    floors, caps = members @ mandate.low, members @ mandate.high
+    for at, (name, inside) in enumerate(zip(names, members > 0, strict=True)):
+        asked, its = f'group_bounds asks for at least {low[at]:g} in "{name}"', _stocks(inside.sum())
+        if low[at] > 0 and not inside.any():
             raise InputError(
                 f"{asked}, which has no eligible stock. Check the group's name and members, or remove its min."
             )
-        if groups.low[at] > caps[at] + ROUNDING:
+        if low[at] > caps[at] + ROUNDING:
             raise InputError(
                 f"{asked}, but {_caps(mandate, inside)} on its {its} allows only {caps[at]:g}. "
                 "Lower the group's min or raise the cap."
             )
-        if groups.high[at] < floors[at] - ROUNDING:
+        if high[at] < floors[at] - ROUNDING:
             raise InputError(
-                f'group_bounds allows at most {groups.high[at]:g} in "{name}", but {_floors(mandate, inside)} on its '
+                f'group_bounds allows at most {high[at]:g} in "{name}", but {_floors(mandate, inside)} on its '
                 f"{its} needs {floors[at]:g}. Raise the group's max or lower the floor."
             )
-    binding = groups.low > floors
-    others = groups.members[binding].sum(axis=0) == 0
-    if (least := groups.low[binding].sum() + mandate.low[others].sum()) > 1 + ROUNDING:
+    binding = low > floors
+    others = members[binding].sum(axis=0) == 0
+    if (least := low[binding].sum() + mandate.low[others].sum()) > 1 + ROUNDING:
         rest = f" and {_floors(mandate, others)} on the other {_stocks(others.sum())}" * any(mandate.low[others])
-        rules = _listed(groups.names, "min", groups.low, binding)
+        rules = _listed(names, "min", low, binding)
         raise InputError(f"group_bounds ({rules}){rest} need {_percent(least)}. Lower them to 100% or less in all.")
-    binding = groups.high < caps
-    others = groups.members[binding].sum(axis=0) == 0
-    if (most := groups.high[binding].sum() + mandate.high[others].sum()) < 1 - ROUNDING:
+    binding = high < caps
+    others = members[binding].sum(axis=0) == 0
+    if (most := high[binding].sum() + mandate.high[others].sum()) < 1 - ROUNDING:
         rest = f" and {_caps(mandate, others)} on the other {_stocks(others.sum())}" * any(others)
-        rules = _listed(groups.names, "max", groups.high, binding)
+        rules = _listed(names, "max", high, binding)
         raise InputError(
             f"group_bounds ({rules}){rest} invest only {_percent(most)}. Raise them to 100% or more in all."
         )
 
 
-def _check_positions(mandate: Mandate, positions: Positions) -> None:
-    """The two commonest clashes. The rest take a search."""
-    if (forced := int(np.count_nonzero(mandate.low))) > positions.most:
+def _check_count(mandate: Mandate, most: int) -> None:
+    if (forced := int(np.count_nonzero(mandate.low))) > most:
         raise InputError(
-            f"{_floors(mandate)} holds {_stocks(forced)}, but max_holdings is {positions.most}. Raise it, or use "
+            f"{_floors(mandate)} holds {_stocks(forced)}, but max_holdings is {most}. Raise it, or use "
             "min_position for the least weight of a stock that is held."
         )
     invested = np.sort(mandate.high)[::-1].cumsum()
-    if (needed := int(invested.searchsorted(1 - ROUNDING)) + 1) > positions.most:
+    if (needed := int(invested.searchsorted(1 - ROUNDING)) + 1) > most:
         raise InputError(
-            f"max_holdings {positions.most} and {_caps(mandate)} invest only {_percent(invested[positions.most - 1])}. "
+            f"max_holdings {most} and {_caps(mandate)} invest only {_percent(invested[most - 1])}. "
             f"Raise max_holdings to {needed} or more, or raise the cap."
         )
 
 
 def _floors(mandate: Mandate, stocks: Mask | bool = True) -> str:
-    return _settings(mandate.low, (mandate.low > 0) & stocks, mandate.floor_names, "min_weight")
+    return _settings(mandate.of_kind(Floors), mandate.low, (mandate.low > 0) & stocks)
 
 
 def _caps(mandate: Mandate, stocks: Mask | bool = True) -> str:
-    return _settings(mandate.high, np.full(mandate.size, True) & stocks, mandate.cap_names, "max_weight")
+    no_cap = Caps("max_weight", np.ones(mandate.size), 1.0)
+    return _settings([no_cap, *mandate.of_kind(Caps)], mandate.high, np.full(mandate.size, True) & stocks)
 
 
-def _settings(bounds: Vector, stocks: Mask, names: Mapping[int, str], usual: str) -> str:
-    """The settings behind these stocks' bounds, each with its value if it has just one."""
-    values: dict[str, set[float]] = {}
-    for stock in np.flatnonzero(stocks).tolist():
-        values.setdefault(names.get(stock, usual), set()).add(bounds[stock])
-    return " with ".join(name + f" {min(found):g}" * (len(found) == 1) for name, found in values.items())
+def _settings(rules: Sequence[StockBound], bounds: Vector, stocks: Mask) -> str:
+    """The settings behind these stocks' `bounds`, each with its value if it has just one."""
+    labels = []
+    for rule in rules:
+        if (behind := stocks & (rule.limits == bounds)).any():
+            has_one_value = rule.name == "weight_bounds" and not np.ptp(bounds[behind])
+            labels.append(f"{rule.name} {bounds[behind][0]:g}" if has_one_value else rule.label)
+            stocks = stocks & ~behind
+    return " with ".join(labels)
 
 
 def _listed(groups: tuple[str, ...], side: str, bounds: Vector, chosen: Mask) -> str:

@@ -7,40 +7,34 @@ import pandas as pd
 
 from ssdfolio.arrays import Vector
 from ssdfolio.optimize.constraints import PERCENT
-from ssdfolio.optimize.cuts import TrackingLimit
+from ssdfolio.optimize.counting import MaxHoldings, MinPosition
 from ssdfolio.optimize.mandate import Mandate
+from ssdfolio.optimize.rules import ON_LIMIT, ExposureBound, GroupBound, Rule, StockBound, TrackingLimit, TurnoverLimit
 from ssdfolio.optimize.solution import Objective, Solution
 from ssdfolio.strategies.types import Window
 
-ON = 1e-6  # this near a limit, a portfolio sits on it
 PRICED = 1e-9  # in percent a row: a smaller pull on a stock is rounding
 
 
 def explanation(window: Window, limits: Sequence[str], tail_return: Vector | float = np.nan) -> pd.DataFrame:
-    mean = window.periods_per_year * window.scenarios.mean(axis=0)
+    mean = window.periods_per_year * np.average(window.scenarios, axis=0, weights=window.probabilities)
     table = {"mean": mean, "tail_return": tail_return, "limit": list(limits)}
     return pd.DataFrame(table, pd.Index(window.tickers, name="ticker"))
 
 
 def limits_reached(mandate: Mandate, weights: Vector) -> list[str]:
     """For each stock, the most particular limit that it sits on, or ""."""
-    limits, held = np.full(mandate.size, "", dtype=object), weights > 0
-    if mandate.tracking and mandate.tracking.error(weights) >= mandate.tracking.most - ON:
-        limits[held] = "max_tracking_error"
-    if groups := mandate.groups:
-        totals = groups.members @ weights
-        reached = ((groups.low > 0) & (totals <= groups.low + ON)) | ((groups.high < 1) & (totals >= groups.high - ON))
-        for group in np.flatnonzero(reached):
-            limits[groups.members[group] > 0] = f"group_bounds {groups.names[group]}"
-    if mandate.held is not None and (brake := _brake(mandate, weights)):
-        limits[held & (np.abs(weights - mandate.held) <= ON)] = brake
-    if mandate.positions:
-        limits[held & (weights <= mandate.positions.least + ON)] = "min_position"
-    for stock in np.flatnonzero((mandate.low > 0) & (weights <= mandate.low + ON)).tolist():
-        limits[stock] = mandate.floor_names.get(stock, "min_weight")
-    for stock in np.flatnonzero((mandate.high < 1) & (weights >= mandate.high - ON)).tolist():
-        limits[stock] = mandate.cap_names.get(stock, "max_weight")
+    limits = np.full(mandate.size, "", dtype=object)
+    for rule in sorted(mandate.rules[::-1], key=_particularity):
+        limits[rule.binding(weights)] = f"{rule.name} {rule.subject}" if isinstance(rule, ExposureBound) else rule.name
     return list(limits)
+
+
+def _particularity(rule: Rule) -> int:
+    """Rank a rule on the whole portfolio lowest, and a bound on one stock highest."""
+    if isinstance(rule, TrackingLimit | ExposureBound):
+        return int(isinstance(rule, GroupBound))
+    return 4 if isinstance(rule, StockBound) else 2 if isinstance(rule, TurnoverLimit) else 3
 
 
 def priced_explanation(
@@ -55,15 +49,19 @@ def priced_explanation(
         [tail_name(cut) if tail else "max_tracking_error" for cut, tail in zip(cuts, is_tail, strict=True)]
     )
     pull_of = {str(name): pulls[names == name].sum(axis=0) for name in dict.fromkeys(names)}
-    worth = objective.gain + pulls.sum(axis=0)
+    if objective.risk is not None:
+        slope = objective.penalty_slope(weights)
+        pull_of["tracking_aversion"] = slope @ weights - slope
+    worth = objective.gain + sum(pull_of.values())
     limits = limits_reached(mandate, weights)
     free = np.array([not limit for limit in limits])
     level = worth[held & free].min() if (held & free).any() else worth[held].min()
-    mean, brake = window.scenarios.mean(axis=0), _brake(mandate, weights) or "trading costs" * bool(objective.cost)
-    if positions := mandate.positions:
-        brake = "max_holdings" if held.sum() >= positions.most else brake or "min_position" * bool(positions.least)
+    mean, brake = objective.gain, _brake(mandate, objective, weights)
+    if objective.margin:
+        mean = np.average(window.scenarios, axis=0, weights=window.probabilities)
+    untraded = np.zeros(mandate.size, bool) if mandate.held is None else np.abs(weights - mandate.held) <= ON_LIMIT
     for stock in np.flatnonzero(free):
-        if held[stock] and objective.cost and mandate.held is not None and abs(weights - mandate.held)[stock] <= ON:
+        if held[stock] and untraded[stock] and np.any(objective.cost):
             limits[stock] = "trading costs"
         elif not held[stock] and brake and worth[stock] > level + PRICED:  # it is better than one that is held
             limits[stock] = brake
@@ -76,5 +74,12 @@ def priced_explanation(
     return explanation(window, limits, np.average(rows[is_tail], axis=0, weights=prices[is_tail]) / PERCENT)
 
 
-def _brake(mandate: Mandate, weights: Vector) -> str:
-    return "max_turnover" if mandate.sales(weights) >= mandate.max_sales - ON else ""
+def _brake(mandate: Mandate, objective: Objective, weights: Vector) -> str:
+    """What keeps out a stock that is worth more than one that is held, or ""."""
+    if any(np.count_nonzero(weights) >= limit.most for limit in mandate.of_kind(MaxHoldings)):
+        return "max_holdings"
+    if any(limit.is_reached(weights) for limit in mandate.of_kind(TurnoverLimit)):
+        return "max_turnover"
+    if np.any(objective.cost):
+        return "trading costs"
+    return "min_position" if mandate.of_kind(MinPosition) else ""

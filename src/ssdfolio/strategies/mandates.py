@@ -1,172 +1,232 @@
-"""From a strategy's settings to the portfolios that it may hold at one rebalance."""
+"""From the settings of a strategy or an account to the portfolios that it may hold at one rebalance."""
 
 import math
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ssdfolio.arrays import Vector
-from ssdfolio.optimize.cuts import TrackingLimit
+from ssdfolio.optimize.counting import Concentration, MaxHoldings, MinPosition
 from ssdfolio.optimize.cutting_planes import CuttingPlanes
-from ssdfolio.optimize.errors import InfeasibleError, SolverError
-from ssdfolio.optimize.mandate import TOLERANCE, Groups, Mandate, Positions
+from ssdfolio.optimize.errors import SolverError
+from ssdfolio.optimize.mandate import TOLERANCE, Mandate
 from ssdfolio.optimize.positions import maximise
-from ssdfolio.optimize.quadratic import least_on_few, least_within
+from ssdfolio.optimize.quadratic import closest_allowed
+from ssdfolio.optimize.rules import Caps, ExposureBound, Floors, GroupBound, Rule, TrackingLimit, TurnoverLimit
 from ssdfolio.optimize.solution import Objective
-from ssdfolio.schemas.errors import InputError, listed
-from ssdfolio.schemas.settings import MandateSettings
-from ssdfolio.strategies.clashes import check_bounds, rounded
+from ssdfolio.schemas.errors import InputError, OperationalError, listed
+from ssdfolio.schemas.settings import AccountRules, MandateSettings
+from ssdfolio.strategies.clashes import attainable
 from ssdfolio.strategies.types import Holdings, Window
 
-Cap = tuple[str, float]  # a strategy's own cap beside max_weight: its name and its value
-
-NO_CAP: Cap = ("max_weight", 1.0)
-_SETTINGS = MandateSettings.model_fields
-_RULES = (
-    "min_weight", "max_weight", "weight_bounds", "group_bounds", "min_position", "max_holdings", "max_tracking_error"
-)  # fmt: skip
 # Of wealth. The least turnover that meets a tracking-error limit leaves one point, which cuts never reach.
 LEEWAY = 1e-5
 
 
 def mandate_of(
-    rules: MandateSettings, window: Window, holdings: Holdings | None, *, cap: Cap = NO_CAP, costs: bool = False
+    settings: MandateSettings,
+    window: Window,
+    holdings: Holdings | None,
+    *,
+    cap: Caps | None = None,
+    costs: bool = False,
 ) -> Mandate:
-    """The mandate, which knows the holdings if turnover is limited or `costs` count. InputError if nothing meets it."""
-    mandate = _stated(rules, window, cap)
-    if mandate.tracking or mandate.positions:
-        try:
-            mandate = replace(mandate, example=_example(mandate))
-        except InfeasibleError:
-            raise InputError(_clash(rules, window, cap)) from None
-        except SolverError as error:
-            raise InputError(
-                f"no portfolio that meets {_named(_set_rules(rules), rules)} could be found: {error}. "
-                "Loosen one of them, or raise time_limit."
-            ) from None
-    if holdings is None or (rules.max_turnover is None and not costs):
-        return mandate
-    held = np.array([holdings.weights.get(ticker, 0.0) for ticker in window.tickers])
-    mandate = replace(mandate, held=held)
-    if rules.max_turnover is None:
-        return mandate
-    # Purchases equal sales plus cash, so turnover = sales of eligible stocks + sales of the others + cash / 2.
-    invested = math.fsum(holdings.weights.values())
-    return _limit_turnover(mandate, held, rules.max_turnover, invested - held.sum() + (1 - invested) / 2)
+    """The mandate, with the strategy's own `cap` beside it. InputError if no portfolio meets it.
 
-
-def _stated(rules: MandateSettings, window: Window, cap: Cap) -> Mandate:
-    """All but the turnover limit, with the bounds checked."""
-    size, most = len(window.tickers), min(rules.max_weight, cap[1])
-    low, high = np.full(size, rules.min_weight), np.full(size, most)
-    floor_names, cap_names = {}, dict.fromkeys(range(size), cap[0]) if most < rules.max_weight else {}
-    for stock, ticker in enumerate(window.tickers if rules.weight_bounds else ()):
-        if (bounds := rules.weight_bounds.get(ticker)) and bounds.min > rules.min_weight:
-            low[stock], floor_names[stock] = bounds.min, "weight_bounds"
-        if bounds and bounds.max < most:
-            high[stock], cap_names[stock] = bounds.max, "weight_bounds"
-    concessions = {}
-    if absent := [name for name, bounds in rules.weight_bounds.items() if bounds.min and name not in window.tickers]:
-        concessions["floor-lifted"] = f"weight_bounds sets a min for {listed(absent)}, which cannot be held just now."
-    tracking = positions = None
-    if rules.max_tracking_error and len(window.benchmark):
-        tracking = TrackingLimit(window.scenarios, window.benchmark, window.periods_per_year, rules.max_tracking_error)
-    if rules.max_holdings or rules.min_position:
-        positions = Positions(rules.max_holdings or size, rules.min_position or 0.0, rules.time_limit)
+    It knows the holdings if turnover is limited or `costs` count. A window with no rows gives only the rules that
+    need no returns and no features.
+    """
+    rules = [*_rules(settings, window), *([cap] if cap else [])]
     mandate = Mandate(
-        low,
-        high,
-        _groups(rules, window),
-        tracking=tracking,
-        positions=positions,
-        concessions=concessions,
-        floor_names=floor_names,
-        cap_names=cap_names,
+        window.tickers,
+        tuple(rules),
+        max_turnover=settings.max_turnover,
+        time_limit=settings.time_limit,
+        concessions=_floors_out_of_reach(settings, window),
     )
-    check_bounds(mandate, window.tickers)
-    return mandate
+    return _trading_from(holdings, attainable(mandate), costs=costs)
 
 
-def _groups(rules: MandateSettings, window: Window) -> Groups | None:
-    if not (names := tuple(sorted(rules.group_bounds))):
-        return None
-    members = [[window.groups.get(ticker) == name for ticker in window.tickers] for name in names]
-    low, high = np.array([(rules.group_bounds[name].min, rules.group_bounds[name].max) for name in names]).T
-    return Groups(names, np.array(members, dtype=np.float64), low, high)
+def account_mandate(
+    model: Mandate | None,
+    settings: AccountRules,
+    window: Window,
+    holdings: Holdings | None,
+    *,
+    target: Vector | None = None,
+) -> Mandate:
+    """The model portfolio's mandate with an account's own rules on top. InputError if no portfolio meets both.
+
+    A stock that the account excludes has no floor, as if it were not eligible.
+
+    Args:
+        model: The strategy's mandate for `window`, made without holdings. None if it has none.
+        settings: The account's rules.
+        window: That of the decision.
+        holdings: The account's drifted weights. With None, turnover is not limited.
+        target: The model portfolio. If it keeps every rule, nothing is solved.
+    """
+    model = model or Mandate(window.tickers)
+    rules = [*model.rules, *_rules(settings, window)]
+    concessions = model.concessions | _floors_out_of_reach(settings, window)
+    if (allowed := np.array([ticker not in settings.exclude for ticker in window.tickers])).sum() < model.size:
+        floors = Mandate(window.tickers, tuple(rules)).low
+        if lifted := [window.tickers[stock] for stock in np.flatnonzero(~allowed & (floors > 0))]:
+            concessions["floor-lifted"] = f"The mandate sets a floor for {listed(lifted)}, which the account excludes."
+        rules = [replace(rule, limits=rule.limits * allowed) if isinstance(rule, Floors) else rule for rule in rules]
+        rules.append(Caps("exclude", allowed.astype(float)))
+    turnover_limits = [limit for limit in (model.max_turnover, settings.max_turnover) if limit is not None]
+    mandate = Mandate(
+        window.tickers,
+        tuple(rules),
+        max_turnover=min(turnover_limits, default=None),
+        time_limit=settings.time_limit,
+        concessions=concessions,
+    )
+    if target is not None and not mandate.breaches(target):
+        return _trading_from(holdings, replace(mandate, example=target))
+    return _trading_from(holdings, attainable(mandate))
 
 
-def _example(mandate: Mandate) -> Vector:
-    """Some allowed portfolio. InfeasibleError if there is none."""
-    if not mandate.breaches(even := mandate.nearby(np.full(mandate.size, 1 / mandate.size))):
-        return even
-    if limit := mandate.tracking:
-        matrix = limit.active.T @ limit.active
-        closest = _least_tracking_error(mandate, limit)
-        if not mandate.breaches(closest):
-            return closest
-        if limit.error(closest) > limit.most:
-            raise InfeasibleError("no portfolio meets max_tracking_error")
+def nearest(target: Vector, mandate: Mandate, low: Vector | None = None, high: Vector | None = None) -> Vector:
+    """The portfolio at the least Euclidean distance from `target` that keeps the mandate: `target` itself, if it does.
+
+    Under rules that count positions, the largest of `target` are kept, which is near but not proven the nearest.
+
+    Args:
+        target: (stocks,) weights that sum to 1.
+        mandate: The rules.
+        low: (stocks,) further floors, such as the holdings where only purchases are allowed.
+        high: (stocks,) further caps.
+
+    Raises:
+        InputError: No portfolio meets the rules, which it names.
+    """
+    bounds: list[Rule] = [] if low is None else [Floors("the floors of this trade", low)]
+    bounds += [] if high is None else [Caps("the caps of this trade", high)]
+    bounded = mandate.adding(*bounds) if bounds else mandate
+    if not bounded.breaches(target):
+        return target
+    if bounds:
+        bounded = attainable(bounded)
+    for second_try in (False, True):
         with suppress(SolverError):
-            if not mandate.breaches(few := least_on_few(matrix, replace(mandate, tracking=None))):
-                return few
-    return maximise(CuttingPlanes(), Objective(np.zeros(mandate.size)), mandate).weights
+            if not bounded.breaches(weights := closest_allowed(target, bounded, second_try=second_try)):
+                return weights
+    raise OperationalError("The solvers found no portfolio near the target that keeps the mandate. Loosen a rule.")
 
 
-def _least_tracking_error(mandate: Mandate, limit: TrackingLimit) -> Vector:
-    matrix, linear = limit.active.T @ limit.active, replace(mandate, tracking=None, positions=None)
-    try:
-        return least_within(matrix, linear)
-    except SolverError:
-        return least_within(matrix, linear, second_try=True)
+def _rules(settings: MandateSettings, window: Window) -> Iterator[Rule]:
+    """Every rule but the turnover limit. Where two set the same bound, messages name the earlier."""
+    size, has_rows = len(window.tickers), bool(len(window.benchmark))
+    if settings.min_weight:
+        yield Floors("min_weight", np.full(size, settings.min_weight), settings.min_weight)
+    if settings.max_weight < 1:
+        yield Caps("max_weight", np.full(size, settings.max_weight), settings.max_weight)
+    if settings.weight_bounds:
+        own = [settings.weight_bounds.get(ticker) for ticker in window.tickers]
+        yield Floors("weight_bounds", np.array([bounds.min if bounds else 0.0 for bounds in own]))
+        yield Caps("weight_bounds", np.array([bounds.max if bounds else 1.0 for bounds in own]))
+    if (most := settings.max_active_weight) is not None and has_rows:
+        index = _index_weights(window, "max_active_weight")
+        of_index = np.array([index.get(ticker, 0.0) for ticker in window.tickers])
+        yield Floors("max_active_weight", np.maximum(of_index - most, 0), most)
+        yield Caps("max_active_weight", np.minimum(of_index + most, 1), most)
+    yield from _group_bounds(settings, window)
+    if has_rows:
+        yield from _exposure_bounds(settings, window)
+    if settings.min_position:
+        yield MinPosition("min_position", settings.min_position)
+    if settings.max_holdings:
+        yield MaxHoldings("max_holdings", settings.max_holdings)
+    if settings.concentration:
+        yield Concentration("concentration", settings.concentration.above, settings.concentration.total)
+    if settings.max_tracking_error and has_rows:
+        returns = window.scenarios, window.benchmark, window.probabilities
+        yield TrackingLimit("max_tracking_error", *returns, window.periods_per_year, settings.max_tracking_error)
 
 
-def _limit_turnover(mandate: Mandate, held: Vector, limit: float, unavoidable: float) -> Mandate:
-    idle = mandate.nearby(held)
-    least_sales, leeway, proven = mandate.sales(idle), 0.0, True
-    if mandate.example is not None and mandate.breaches(idle):
-        idle, proven = mandate.example, False
-        with suppress(SolverError):
-            stillest = maximise(CuttingPlanes(), Objective(np.zeros(mandate.size), cost=1.0), mandate)
-            idle, proven = stillest.weights, not stillest.gap
-        least_sales, leeway = mandate.sales(idle), LEEWAY if mandate.tracking else 0.0
-    example = None if mandate.example is None else idle
-    if (least := least_sales + leeway + unavoidable) <= limit + TOLERANCE:
-        return replace(mandate, max_sales=max(limit - unavoidable, least_sales), example=example)
-    over = f"turnover of {least:.2%}, above max_turnover {limit:g}"
-    why = f"Drift, cash or a forced sale needs {over}; no more was traded."
-    if not proven:
-        why = f"The least trade that was found to keep the other rules is {over}. A longer time_limit may find less."
-    concessions = mandate.concessions | {"forced-turnover": why}
-    return replace(mandate, max_sales=least_sales + leeway, example=example, concessions=concessions)
+def _group_bounds(settings: MandateSettings, window: Window) -> Iterator[GroupBound]:
+    for name, bounds in sorted(settings.group_bounds.items()):
+        if bounds.active and not len(window.benchmark):
+            continue
+        members, of_index = window.in_group(name), None
+        if bounds.active:
+            of_index = _total(_index_weights(window, f'An active bound on "{name}"'), members)
+        loadings = np.array([ticker in members for ticker in window.tickers], dtype=float)
+        yield GroupBound("group_bounds", name, loadings, bounds.min, bounds.max, of_index)
 
 
-def _clash(rules: MandateSettings, window: Window, cap: Cap) -> str:
-    """Name rules that cannot be met together, though without any one of them the rest can."""
-
-    def impossible(names: list[str]) -> bool:
-        fewer = MandateSettings(**{name: getattr(rules, name) for name in (*names, "time_limit") if name in _SETTINGS})
-        try:
-            _example(_stated(fewer, window, cap if cap[0] in names else NO_CAP))
-        except SolverError as error:
-            return isinstance(error, InfeasibleError)
-        return False
-
-    names = [*[cap[0]] * (cap[1] < rules.max_weight), *_set_rules(rules)]
-    for name in tuple(names):
-        if impossible(others := [other for other in names if other != name]):
-            names = others
-    remedy = "Loosen one of them."
-    mandate = _stated(rules, window, cap)
-    if (limit := mandate.tracking) and (least := limit.error(_least_tracking_error(mandate, limit))) > limit.most:
-        remedy = f"The least tracking error is {least:.2%}. Raise the limit to {rounded(least, up=True)} or more."
-    return f"no portfolio of the {mandate.size} eligible stocks meets {_named(names, rules)}. {remedy}"
+def _exposure_bounds(settings: MandateSettings, window: Window) -> Iterator[ExposureBound]:
+    for name, bounds in sorted(settings.exposure_bounds.items()):
+        if not np.isfinite(loadings := window.exposure(name)).all():
+            raise InputError(
+                f'exposure_bounds needs the feature "{name}", but the eligible stocks have no finite values of it. '
+                "Add its values, or start later."
+            )
+        least, most = -math.inf if bounds.min is None else bounds.min, math.inf if bounds.max is None else bounds.max
+        of_index = window.benchmark_exposure(name) if bounds.active else None
+        yield ExposureBound("exposure_bounds", name, loadings, least, most, of_index)
 
 
-def _set_rules(rules: MandateSettings) -> list[str]:
-    return [name for name in _RULES if getattr(rules, name) and getattr(rules, name) != _SETTINGS[name].default]
+def _index_weights(window: Window, needed_by: str) -> dict[str, float]:
+    if window.benchmark_weights is None:
+        raise InputError(f"{needed_by} needs the index's weights. Give them as benchmark_weights.")
+    return dict(zip(window.benchmark_weights.index.tolist(), window.benchmark_weights.tolist(), strict=True))
 
 
-def _named(names: list[str], rules: MandateSettings) -> str:
-    values = {name: getattr(rules, name) for name in names}
-    return " and ".join(name if isinstance(value, dict) else f"{name} {value:g}" for name, value in values.items())
+def _total(weights: dict[str, float], tickers: Collection[str]) -> float:
+    return math.fsum(weight for ticker, weight in weights.items() if ticker in tickers)
+
+
+def _floors_out_of_reach(settings: MandateSettings, window: Window) -> dict[str, str]:
+    """The concession, if a rule asks for a stock that is not eligible."""
+    floored = {"weight_bounds": [ticker for ticker, bounds in settings.weight_bounds.items() if bounds.min]}
+    if (most := settings.max_active_weight) is not None and len(window.benchmark):
+        index = _index_weights(window, "max_active_weight")
+        floored["max_active_weight"] = [ticker for ticker, weight in index.items() if weight > most + TOLERANCE]
+    reasons = [
+        f"{name} sets a min for {listed(absent)}, which cannot be held just now."
+        for name, tickers in floored.items()
+        if (absent := [ticker for ticker in tickers if ticker not in window.tickers])
+    ]
+    return {"floor-lifted": " ".join(reasons)} if reasons else {}
+
+
+def _trading_from(holdings: Holdings | None, mandate: Mandate, *, costs: bool = False) -> Mandate:
+    """`mandate` with the holdings and the turnover limit, which gives way by the least that the other rules need."""
+    if holdings is None or (mandate.max_turnover is None and not costs):
+        return mandate
+    held = mandate.vector(holdings.weights)
+    mandate = replace(mandate, held=held)
+    if (limit := mandate.max_turnover) is None:
+        return mandate
+    invested = math.fsum(holdings.weights.values())
+    unavoidable = invested - held.sum() + (1 - invested) / 2
+    stillest, leeway, proven = _least_trade(mandate, held)
+    least_sales, concessions = mandate.sales(stillest), mandate.concessions
+    max_sales = max(limit - unavoidable, least_sales)
+    if (least := least_sales + leeway + unavoidable) > limit + TOLERANCE:
+        over = f"turnover of {least:.2%}, above max_turnover {limit:g}"
+        why = f"Drift, cash or a forced sale needs {over}; no more was traded."
+        if not proven:
+            why = (
+                f"The least trade that was found to keep the other rules is {over}. A longer time_limit may find less."
+            )
+        max_sales, concessions = least_sales + leeway, concessions | {"forced-turnover": why}
+    limited = mandate.adding(TurnoverLimit("max_turnover", held, max_sales, unavoidable))
+    return replace(limited, example=None if mandate.example is None else stillest, concessions=concessions)
+
+
+def _least_trade(mandate: Mandate, held: Vector) -> tuple[Vector, float, bool]:
+    """The allowed portfolio that trades least, the leeway that solvers need beyond it, and whether it is proven."""
+    leeway = LEEWAY if mandate.tracking else 0.0
+    with suppress(SolverError):
+        if not mandate.breaches(stillest := mandate.nearby(held)) or mandate.example is None:
+            return stillest, 0.0, True
+        best = maximise(CuttingPlanes(), Objective(np.zeros(mandate.size), cost=1.0), mandate)
+        return best.weights, leeway, not best.gap
+    assert mandate.example is not None  # without one, `nearby` needs no solver
+    return mandate.example, leeway, False

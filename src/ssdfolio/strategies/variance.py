@@ -2,17 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from ssdfolio.arrays import Matrix
 from ssdfolio.covariance.sample import ledoit_wolf, sample_covariance
+from ssdfolio.optimize.cuts import deviations
 from ssdfolio.optimize.errors import SolverError
 from ssdfolio.optimize.integer_quadratic import has_solver, least_with_positions
 from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.optimize.positions import highest_gain, search_for_gain
 from ssdfolio.optimize.quadratic import Target, least_within
+from ssdfolio.optimize.rules import Caps
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.settings import CovarianceSettings, TargetSettings
 from ssdfolio.strategies.base import Optimiser
@@ -29,10 +32,10 @@ class LeastVariance(Optimiser):
 
     @model_validator(mode="after")
     def _has_its_solver(self) -> Self:
-        if (self.max_holdings or self.min_position) and not has_solver():
+        if (self.max_holdings or self.min_position or self.concentration) and not has_solver():
             raise ValueError(
-                "a variance strategy needs the solver SCIP for max_holdings and min_position. Install it with "
-                "pip install 'ssdfolio[scip]', or set them only in the tables of other strategies"
+                "a variance strategy needs the solver SCIP for max_holdings, min_position and concentration. Install "
+                "it with pip install 'ssdfolio[scip]', or set them only in the tables of other strategies"
             )
         return self
 
@@ -41,7 +44,7 @@ class LeastVariance(Optimiser):
 
     def _least(self, window: Window, mandate: Mandate, target: Target | None) -> Allocation:
         covariance = self.risk_model(window)
-        if not mandate.positions:
+        if not mandate.counting:
             return Allocation(least_within(covariance, mandate, target, second_try=window.second_try))
         weights, gap = least_with_positions(covariance, mandate, target, second_try=window.second_try)
         return Allocation(weights, gap=gap)
@@ -50,11 +53,13 @@ class LeastVariance(Optimiser):
 class TargetReturn(TargetSettings, LeastVariance):
     """Minimise w'Σw under a cap, with a yearly mean of at least the first target that is within reach."""
 
+    uses_expected_returns: ClassVar[bool] = True
+
     def mandate(self, window: Window, holdings: Holdings | None) -> Mandate:
         """A cap that the user chose is as hard as any rule. The default gives way, as on fewer than five stocks."""
-        cap = self.mean_variance_cap
+        cap, size = self.mean_variance_cap, len(window.tickers)
         try:
-            return mandate_of(self, window, holdings, cap=("mean_variance_cap", cap))
+            return mandate_of(self, window, holdings, cap=Caps("mean_variance_cap", np.full(size, cap), cap))
         except InputError:
             if cap != TargetSettings().mean_variance_cap:
                 raise
@@ -63,8 +68,10 @@ class TargetReturn(TargetSettings, LeastVariance):
         return replace(mandate, concessions={"cap-lifted": why, **mandate.concessions})
 
     def optimise(self, window: Window, mandate: Mandate, holdings: Holdings | None, state: State) -> Allocation:
-        targets, yearly = self.mean_variance_targets, window.periods_per_year * window.scenarios.mean(axis=0)
-        best = search_for_gain(mandate, yearly, second_try=window.second_try) if mandate.positions else None
+        targets, yearly = self.mean_variance_targets, window.expected_returns
+        if yearly is None:
+            yearly = window.periods_per_year * np.average(window.scenarios, axis=0, weights=window.probabilities)
+        best = search_for_gain(mandate, yearly, second_try=window.second_try) if mandate.counting else None
         reach = yearly @ (best.weights if best else highest_gain(mandate, yearly, second_try=window.second_try))
         target = next((target for target in targets if target <= reach), None)
         allocation = self._least(window, mandate, None if target is None else Target(yearly, target))
@@ -84,7 +91,6 @@ class MinVariance(CovarianceSettings, LeastVariance):
         covariance: "sample", or "ledoit-wolf" to shrink it towards a multiple of the identity.
 
     Example:
-        >>> import numpy as np
         >>> returns = np.array([[1, 2], [1, -2], [-1, 2], [-1, -2]]) / 100
         >>> MinVariance().decide(Window(("A", "B"), returns, returns.mean(axis=1))).weights.round(6)
         array([0.8, 0.2])
@@ -92,7 +98,14 @@ class MinVariance(CovarianceSettings, LeastVariance):
 
     type_name = "min-variance"
 
+    @property
+    def takes_probabilities(self) -> bool:
+        return self.covariance == "sample"  # the rule for shrinkage assumes equal rows
+
     def risk_model(self, window: Window) -> Matrix:
+        if window.probabilities is not None:
+            factor = deviations(window.scenarios, window.probabilities)
+            return factor.T @ factor
         return (ledoit_wolf if self.covariance == "ledoit-wolf" else sample_covariance)(window.scenarios)
 
 
@@ -101,6 +114,10 @@ class DccMinVariance(LeastVariance):
 
     type_name = "dcc-min-variance"
     needs_dcc = True
+
+    @property
+    def takes_probabilities(self) -> bool:
+        return False  # the DCC model weighs the past by its own rule
 
     def risk_model(self, window: Window) -> Matrix:
         if window.forecast is None:
@@ -116,7 +133,6 @@ class MeanVariance(TargetReturn, MinVariance):
         mean_variance_cap: The most in one stock.
 
     Example:
-        >>> import numpy as np
         >>> returns = np.array([[1, 3], [1, -1], [-1, 3], [-1, -1]]) / 100
         >>> window = Window(("A", "B"), returns, returns.mean(axis=1), periods_per_year=12)
         >>> MeanVariance(mean_variance_targets=[0.06], mean_variance_cap=1).decide(window).weights.round(6)
