@@ -52,7 +52,7 @@ def reconcile(
     known = ledger.known_on(trading_day, after_the_fact=after_the_fact)
     account = _Account(ledger, known, as_date(day), as_date(trading_day))
     against_statement = _against_statement(account, ledger.statement) if ledger.statement else []
-    confirmed = ledger.statement is not None and not any(found.kind == "shares" for found in against_statement)
+    confirmed = _is_up_to_date(account) and not any(found.kind == "shares" for found in against_statement)
     breaks = [
         *against_statement,
         *_against_orders(account, orders, confirmed),
@@ -110,6 +110,12 @@ class _Account:
         return Break(
             ledger.name, kind, ticker, date, ours, theirs, float(at_stake), bool(holds), ledger.source, currency
         )
+
+
+def _is_up_to_date(account: _Account) -> bool:
+    """Say whether there is a statement, and no trade after its date."""
+    statement, trade_days = account.ledger.statement, account.ledger.entries.day[account.trades]
+    return statement is not None and not (statement.date and (trade_days > as_day(statement.date)).any())
 
 
 def _against_statement(account: _Account, statement: Holdings) -> list[Break]:
