@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import AfterValidator, Field, model_validator
 
 from ssdfolio.schemas.base import Settings
-from ssdfolio.schemas.settings import MandateSettings
+from ssdfolio.schemas.reading import TransactionKeys
+from ssdfolio.schemas.settings import AccountRules, MandateSettings
 from ssdfolio.schemas.tables import DATE
 from ssdfolio.schemas.trading import AccountKeys, OrderColumn, Trading
 
@@ -27,7 +28,7 @@ def _checked_name(name: str) -> str:
 AccountName = Annotated[str, AfterValidator(_checked_name)]
 
 
-class AccountSettings(MandateSettings, AccountKeys):
+class AccountSettings(AccountRules, TransactionKeys, AccountKeys):
     """One account that follows the study's model portfolio. Its rules hold on top of the strategy's."""
 
     transactions: tuple[Path, ...] = Field(
@@ -38,7 +39,6 @@ class AccountSettings(MandateSettings, AccountKeys):
         description="The broker's statement of positions. Beside `transactions` it is reconciled with them; "
         "alone, it is traded from.",
     )
-    exclude: tuple[str, ...] = Field((), description="Stocks that this account never holds, in the data or not.")
 
     @model_validator(mode="after")
     def _one_source_of_cash(self) -> Self:
