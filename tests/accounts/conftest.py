@@ -1,8 +1,8 @@
 import pytest
 
-from tests.accounts.books import Books
-
 
 @pytest.fixture
 def books(home):
+    from tests.accounts.books import Books
+
     return Books(home.parent)
