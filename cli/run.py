@@ -1,6 +1,9 @@
 """`ssdfolio run`"""
 
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -81,19 +84,38 @@ def _repeated(reference: str, changes: dict[str, Any]) -> bool:
 def _run_flow(reference: str, changes: dict[str, Any]) -> None:
     from ssdfolio.cli.outcome import print_performance
     from ssdfolio.local_server.session import prefect_session
+    from ssdfolio.pipeline.repeating import keep_receipt
     from ssdfolio.pipeline.request import RunRequest
     from ssdfolio.pipeline.setup import preflight
     from ssdfolio.store.studies import find_study
 
     study = find_study(reference, changes, or_data=True)
-    with prefect_session(tell, check=lambda: preflight(reference, study, RunRequest())):
+    with _warnings_noted() as warned, prefect_session(tell, check=lambda: preflight(reference, study, RunRequest())):
         from ssdfolio.flows.run import run as run_flow
 
-        print_performance(run_flow(reference, changes))
+        outcome = run_flow(reference, changes)
+        keep_receipt(outcome.run, list(dict.fromkeys(warned)))
+        print_performance(outcome)
+
+
+@contextmanager
+def _warnings_noted() -> Iterator[list[str]]:
+    """Collect the text of each warning that is shown, and still show it."""
+    noted, show = list[str](), warnings.showwarning
+
+    def note_and_show(message: Warning | str, *details: Any) -> None:
+        noted.append(str(message))
+        show(message, *details)
+
+    warnings.showwarning = note_and_show  # type: ignore[assignment]
+    try:
+        yield noted
+    finally:
+        warnings.showwarning = show
 
 
 def _of_several(files: list[str]) -> dict[str, Any]:
-    """Several data files make one study, named after the folder that holds them."""
+    """Return the keys that make one study of several data files. It is named after the folder that holds them."""
     if len(files) == 1:
         return {}
     if any(file.lower().endswith(".toml") for file in files):

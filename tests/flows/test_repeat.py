@@ -16,8 +16,32 @@ FILES = {
     "members.csv": "ticker,start,end\nA0,2017-01-01,\n",
     "splits.csv": "ticker,date,ratio\nA0,2018-03-01,2\n",
     "delistings.csv": "ticker,date,return\nA0,2018-03-01,-0.3\n",
-    "rule.py": "from tilt import TILT\ndef rule(returns):\n    return returns.std() ** TILT\n",
+    "actions.csv": "date,action,ticker,new_ticker,ratio,cash\n2018-03-01,split,A1,,2,\n",
+    "securities.csv": "ticker,currency\nA0,USD\n",
+    "fx.csv": "date,EURUSD\n2018-01-02,1.2\n",
+    "value.csv": "ticker,value\nA0,0.1\n",
+    "caps.csv": "ticker,value\nA0,100\n",
+    "factors.csv": "date,Mkt-RF\n2018-01-02,0.5\n",
+    "trades/2018.csv": "date,type,amount\n2018-01-02,deposit,1000\n",
+    "statement.csv": "ticker,shares\nA0,10\n",
+    "scores.csv": "A0,7\n",
+    "view.py": "def view(returns):\n    return returns.mean()\n",
+    "rule.py": "from tilt import TILT\ndef rule(returns, scores):\n    return returns.std() ** TILT\n",
     "tilt.py": "TILT = 1\n",
+}
+KEYS = {
+    **{key: f"{key}.csv" for key in ("groups", "splits", "delistings", "actions", "securities", "fx", "factors")},
+    "risk_free": "rates.csv",
+    "membership": "members.csv",
+    "currency": "EUR",
+    "features.value": "value.csv",
+    "features.caps.path": "caps.csv",
+    "account.pension.transactions": "trades",
+    "account.pension.holdings": "statement.csv",
+    "account.pension.output": "not-yet-written-{month}.csv",
+    "strategy.own.type": "rule.py:rule",
+    "strategy.own.scores": "scores.csv",
+    "strategy.ssd.expected_returns": "view.py:view",
 }
 
 
@@ -39,15 +63,25 @@ def edit(path, old, new):
         ("members.csv", "A0", "A1"),
         ("splits.csv", "01,2", "01,3"),
         ("delistings.csv", "0.3", "0.4"),
+        ("actions.csv", ",2,", ",3,"),
+        ("securities.csv", "USD", "GBP"),
+        ("fx.csv", "1.2", "1.3"),
+        ("value.csv", "0.1", "0.2"),
+        ("caps.csv", "100", "200"),
+        ("factors.csv", "0.5", "0.6"),
+        ("trades/2018.csv", "1000", "2000"),
+        ("statement.csv", "10", "20"),
+        ("scores.csv", "7", "8"),
+        ("view.py", "mean", "skew"),
         ("rule.py", "std", "var"),
         ("tilt.py", "1", "2"),
     ],
 )
 def test_an_edit_to_any_input_changes_the_fingerprint(small, file, old, new):
+    Path("trades").mkdir()
     for name, text in FILES.items():
         Path(name).write_text(text)
-    sides = {"groups": "groups.csv", "risk_free": "rates.csv", "membership": "members.csv", "splits": "splits.csv"}
-    small.write(**sides, delistings="delistings.csv", strategies=["own"], **{"strategy.own.type": "rule.py:rule"})
+    small.write(**KEYS)
     before = fingerprint(load_study(small.path))
     assert before == fingerprint(load_study(small.path))
 
@@ -88,7 +122,7 @@ def test_a_repeated_run_says_the_same_and_needs_no_server_or_solver(cli, small, 
     assert cli.table("small", "runs")[["computed", "reused", "fitted"]].to_numpy().tolist() == [[2, 0, 0], [0, 2, 0]]
     assert cli.table("small", "changes").empty
     assert_frame_equal(cli.table("small", "weights"), cli.table("small", "weights", "--run", 1))
-    assert ">2, started" in (home / "reports" / "small.html").read_text()
+    assert ">1, started" in (home / "reports" / "small.html").read_text()
 
 
 def test_a_run_is_not_repeated_when_anything_that_it_would_give_differs(cli, small, home, prefect):

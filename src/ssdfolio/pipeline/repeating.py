@@ -1,23 +1,25 @@
-"""A run that only repeats the current one is answered from the store, with no flow and no server."""
+"""A run that only repeats the current one is answered from the store, with no flow and no server.
+
+The store has the tables. What else a run produced is noted in a receipt: the hash of its report, and its warnings.
+"""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+import json
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ssdfolio import environment
-from ssdfolio.engine.history import history_of
 from ssdfolio.evaluate.results import Results
 from ssdfolio.market import datasets
-from ssdfolio.market.files import lists
-from ssdfolio.market.market import Market
-from ssdfolio.pipeline.fingerprint import fingerprint
+from ssdfolio.pipeline.fingerprint import digest_of_file, fingerprint
 from ssdfolio.pipeline.past import Past
-from ssdfolio.report import seal
 from ssdfolio.report.export import write_file
 from ssdfolio.report.wording import Wording
 from ssdfolio.schemas.errors import OperationalError
 from ssdfolio.schemas.findings import Finding
-from ssdfolio.schemas.study import Study
+from ssdfolio.schemas.study import Study, slug_of
 from ssdfolio.store import runs
 from ssdfolio.store.connection import open_store
 from ssdfolio.store.runs import Run
@@ -36,22 +38,37 @@ class Repeated:
     words: Wording
 
 
-def repeat(reference: str, study: Study) -> Repeated | None:
-    """Store the current run again if all its inputs are the same, and its data set and report are sound.
+@dataclass(frozen=True)
+class Receipt:
+    fingerprint: str
+    report_digest: str
+    warnings: Sequence[str]  # such as a reader's about a side file, which are not among the stored findings
 
-    An older run is never repeated: how revised prices are read, and `changes`, depend on the run before.
+
+def keep_receipt(run: Run, warned: Sequence[str]) -> None:
+    """Note what a finished run wrote and warned of, so that it can be repeated."""
+    slug = slug_of(run.study)
+    report = environment.report_path(slug)
+    # A run that overlapped this one may have written its own report since.
+    if run.fingerprint and report.is_file() and run.facts["Run"].encode() in report.read_bytes():
+        receipt = Receipt(run.fingerprint, digest_of_file(report), warned)
+        write_file(_receipt_path(slug), json.dumps(asdict(receipt)).encode())
+
+
+def repeat(reference: str, study: Study) -> Repeated | None:
+    """Store the current run again if all its inputs are the same, and its data set and report are intact.
+
+    The report is left as it is, and so names the run that computed it. An older run is never repeated: how revised
+    prices are read, and `changes`, depend on the run before.
     """
-    started, last = dt.datetime.now(dt.UTC).replace(tzinfo=None), Past.read(study.name).last_run
-    if not (last and last.fingerprint and last.fingerprint == fingerprint(study)):
-        return None
-    report = environment.report_path(study.slug)
-    if not (page := seal.intact(report)) or _run_line(last) not in page:
+    started = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+    receipt, last = _valid_receipt(study), Past.read(study.name).last_run
+    if not (receipt and last and last.fingerprint == receipt.fingerprint):
         return None
     try:
         market = datasets.read(last.data_version, environment.home())
     except OperationalError:
         return None
-    _warn_of_side_files(study, market)
 
     study_file = str(Path(reference).absolute()) if is_study_file(reference) else last.study_file
     run = replace(
@@ -63,21 +80,21 @@ def repeat(reference: str, study: Study) -> Repeated | None:
                 return None
             run = runs.publish_again(connection, run, last)
         results, findings = runs.read_results(store, run, without=("daily", "weights")), runs.read_findings(store, run)
-    write_file(report, seal.sealed(page.replace(_run_line(last), _run_line(run))))
-    return Repeated(run, last, results, findings, report, Wording(market.frequency, study.rebalance_every))
+    for message in receipt.warnings:
+        warnings.warn(message, stacklevel=2)
+    words = Wording(market.frequency, study.rebalance_every)
+    return Repeated(run, last, results, findings, environment.report_path(study.slug), words)
 
 
-def _run_line(run: Run) -> str:
-    return f">{run.facts['Run']}<"
+def _valid_receipt(study: Study) -> Receipt | None:
+    """Return the study's receipt, unless it is missing or the inputs or the report have changed since."""
+    try:
+        receipt = Receipt(**json.loads(_receipt_path(study.slug).read_bytes()))
+        report_is_intact = digest_of_file(environment.report_path(study.slug)) == receipt.report_digest
+    except (OSError, ValueError, TypeError):
+        return None
+    return receipt if report_is_intact and receipt.fingerprint == fingerprint(study) else None
 
 
-def _warn_of_side_files(study: Study, market: Market) -> None:
-    """Their readers' warnings are not stored, and the files are small."""
-    for read, path in (
-        (lists.read_splits, study.splits),
-        (lists.read_delistings, study.delistings),
-        (lists.read_membership, study.membership),
-    ):
-        if path:
-            read(path, study)
-    history_of(study, market)
+def _receipt_path(slug: str) -> Path:
+    return environment.reports() / f".{slug}.receipt.json"
