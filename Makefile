@@ -5,7 +5,7 @@ JOBS ?= 2
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-slow lint typed-tree docs reference bench lock
+.PHONY: install demo test test-slow lint typed-tree docs reference bench figures lock
 
 install: $(INSTALLED)
 
@@ -49,6 +49,9 @@ build/peers/.installed: benchmarks/peers.txt | $(INSTALLED)
 
 bench: install build/peers/.installed
 	PYTHONPATH=build/peers $(BIN)/python -m benchmarks $(ONLY)
+
+figures: install build/peers/.installed
+	PYTHONPATH=build/peers $(BIN)/python -m benchmarks --write $(ONLY)
 
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet -o constraints.txt

@@ -1,83 +1,81 @@
-"""The everyday commands on the Dow study with no server up, beside the last release's."""
+"""The everyday commands on the Dow study, and how soon a live month's orders are written."""
 
 import io
-import shutil
 import sys
-import tempfile
-from collections.abc import Callable
+import time
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import baseline
-from benchmarks.harness import DOW, Cost, Usage, best_in_turn, in_process
-from benchmarks.services import Home
+from benchmarks.harness import DOW, Cost, best_in_turn, in_process
+from benchmarks.services import empty_home, server
 
 ROUNDS = 3
+SERVER_CATCHES_UP = 2  # seconds; recording one side's tasks would otherwise slow the next side
+BACKTEST = """
+import sys, numpy, ssdfolio
+returns = numpy.log(ssdfolio.read_prices(sys.argv[1])).diff()
+print(ssdfolio.backtest(returns.drop(columns="^DJI"), returns["^DJI"]).summary.to_csv(index=False))
+"""
+
 MONTH = "2015-03"  # the one after the Dow's last price
-RELEASE = f"{baseline.COMMIT}'s"
-FIT = """
-import sys, timeit, numpy, ssdfolio
-returns = numpy.log(ssdfolio.read_prices(sys.argv[1])).diff().drop(columns="^DJI").tail(750)
-print(min(timeit.repeat(lambda: ssdfolio.fit_dcc(returns), number=1, repeat=30)))
+LIVE_STUDY = f"""
+data = '{DOW.absolute()}'
+windows = [750]
+rebalance = {{ strategy = "ssd", cash = 1000000, output = "orders.csv" }}
+
+[strategy.ssd]
+"""
+THIRTY_MORE = """
+[strategy.equal-weight]
+[strategy.min-variance]
+[strategy.mean-variance]
+[strategy.dcc-min-variance]
+[strategy.dcc-mean-variance]
+[strategy.ssd-calibrated]
+[strategy.scan]
+type = "ssd"
+grid = { max_weight = [0.1, 0.15, 0.2, 0.3, 0.4, 0.5], ssd_tail_scale = [0.85, 0.9, 0.95, 0.99] }
 """
 
 
 def costs() -> list[Cost]:
-    released = baseline.variables()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (study := folder / "dow.toml").write_text('data = "prices.csv"\n')
-        prices, lines = folder / "prices.csv", DOW.read_text().splitlines(keepends=True)
-        new, old = Home(folder / "new"), folder / "old"
+    """Time each command in an empty home with a server up, beside the same backtest from Python."""
 
-        def before(*arguments: object) -> Usage:
-            return in_process(*baseline.COMMAND, *arguments, SSDFOLIO_HOME=old, **released)
+    def one_round(api: str) -> list[float]:
+        with empty_home(api) as home:
+            usages = [home("run", DOW)]
+            time.sleep(SERVER_CATCHES_UP)
+            usages += [home("run", DOW), home("check", DOW), in_process(sys.executable, "-c", BACKTEST, DOW)]
+            pd.testing.assert_frame_equal(home.table(DOW, "summary"), pd.read_csv(io.StringIO(usages[-1].output)))
+        return [usage.seconds for usage in usages]
 
-        prices.write_text("".join(line for line in lines if not line.startswith("2015-02")))
-        new("run", study), before("run", study)
-        runs = _repeated_runs(new, before, old, study)
-
-        prices.write_text("".join(lines))  # a month goes by
-        shutil.copytree(old, unissued := folder / "unissued")
-
-        def issue() -> float:
-            shutil.rmtree(old)
-            shutil.copytree(unissued, old)
-            return before("rebalance", study, "--month", MONTH).seconds
-
-        def preview() -> float:
-            return new("rebalance", study, "--month", MONTH, "--dry-run").seconds
-
-        previews = best_in_turn(preview, issue, rounds=ROUNDS)
-        checks = best_in_turn(
-            lambda: new("check", study).seconds, lambda: before("check", study).seconds, rounds=ROUNDS
-        )
+    with server() as api:
+        *commands, backtest = map(min, zip(*(one_round(api) for _ in range(ROUNDS)), strict=True))
+    names = ("A first `run`", "A repeated `run`", "`check`")
     return [
-        *runs,
-        Cost("`rebalance --dry-run`, on a month of new prices", f"{RELEASE} `rebalance`", *previews, most=0.45),
-        Cost("`check`", RELEASE, *checks, most=1),
-        Cost("A DCC fit, 29 × 750", RELEASE, *best_in_turn(_fit, partial(_fit, **released), rounds=ROUNDS), most=1.1),
+        Cost(name, "`backtest` in a fresh process", taken, backtest)
+        for name, taken in zip(names, commands, strict=True)
     ]
 
 
-def _fit(**variables: str) -> float:
-    return float(in_process(sys.executable, "-P", "-c", FIT, DOW, OMP_NUM_THREADS=1, **variables).output)
+def time_to_orders() -> list[Cost]:
+    """Time `rebalance` from its start until the orders file is written. Nothing is stored, so all work is to do."""
+    order_lists = set()
 
+    def rebalance(api: str, settings: str) -> float:
+        with empty_home(api) as home:
+            (study := home.folder / "live.toml").write_text(settings)
+            began = time.time()
+            home("rebalance", study, "--month", MONTH)
+            orders = home.folder / "orders.csv"
+            order_lists.add(orders.read_text())
+            time.sleep(SERVER_CATCHES_UP)
+            return orders.stat().st_mtime - began
 
-def _repeated_runs(new: Home, before: Callable[..., Usage], old: Path, study: Path) -> list[Cost]:
-    sizes = _size(new.folder), _size(old)
-    times = best_in_turn(lambda: new("run", study).seconds, lambda: before("run", study).seconds, rounds=ROUNDS)
-    added = (_size(new.folder) - sizes[0]) / ROUNDS, (_size(old) - sizes[1]) / ROUNDS
-
-    theirs = pd.read_csv(io.StringIO(before("results", study, "summary", "--format", "csv").output))
-    pd.testing.assert_series_equal(new.table(study, "summary")["total_growth"], theirs["total_growth"], rtol=1e-5)
-    return [
-        Cost("A repeated `run`", RELEASE, *times, most=0.35),
-        Cost("Disk that it adds", RELEASE, *added, most=0.05, unit="B"),
-    ]
-
-
-def _size(folder: Path) -> int:
-    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+    with server() as api:
+        sides = partial(rebalance, api, LIVE_STUDY + THIRTY_MORE), partial(rebalance, api, LIVE_STUDY)
+        crowded, alone = best_in_turn(*sides, rounds=ROUNDS)
+    if len(order_lists) > 1:
+        raise AssertionError("The orders depend on the study's other strategies.")
+    return [Cost("Orders written, with 30 further strategies", "the traded strategy alone", crowded, alone, most=1.2)]

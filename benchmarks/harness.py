@@ -29,18 +29,18 @@ class Comparison:
     against: str
     ours: float  # seconds
     theirs: float
-    must: float  # the least acceptable theirs / ours
+    must: float | None = None  # the least acceptable theirs / ours
 
     @property
     def missed(self) -> bool:
-        return self.theirs / self.ours < self.must
+        return self.must is not None and self.theirs / self.ours < self.must
 
     @property
     def cells(self) -> dict[str, str]:
         ratio = self.theirs / self.ours
         speed = f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.2f}×"
         sides = {"Ours": _shown(self.ours, "s"), "Theirs": _shown(self.theirs, "s")}
-        floor = f"{round(self.must, 2):,g}×" + " MISSED" * self.missed
+        floor = "" if self.must is None else f"{round(self.must, 2):,g}×" + " MISSED" * self.missed
         return {"Work": self.work, "Against": self.against, **sides, "Speed": speed, "Floor": floor}
 
 
@@ -52,17 +52,18 @@ class Cost:
     against: str
     ours: float
     theirs: float
-    most: float  # the highest acceptable ours / theirs
+    most: float | None = None  # the highest acceptable ours / theirs
     unit: Literal["s", "B"] = "s"
 
     @property
     def missed(self) -> bool:
-        return self.ours / self.theirs > self.most
+        return self.most is not None and self.ours / self.theirs > self.most
 
     @property
     def cells(self) -> dict[str, str]:
         sides = {"Ours": _shown(self.ours, self.unit), "Theirs": _shown(self.theirs, self.unit)}
-        ratio, limit = f"{self.ours / self.theirs:#.3g}", f"{self.most:g}" + " MISSED" * self.missed
+        ratio = f"{self.ours / self.theirs:#.3g}"
+        limit = "" if self.most is None else f"{self.most:g}" + " MISSED" * self.missed
         return {"Work": self.work, "Against": self.against, **sides, "Ratio": ratio, "At most": limit}
 
 

@@ -51,9 +51,9 @@ def memory() -> list[Cost]:
 def two_workers() -> list[Comparison]:
     """The whole command, of which reading, validating, storing and the report stay with the flow."""
     times, summaries = [], []
-    with server("--no-standby") as up:
+    with server() as api:
         for workers in (2, 1):
-            with cluster(workers) as address, empty_home(up.api) as home:
+            with cluster(workers) as address, empty_home(api) as home:
                 times.append(home("run", study := _study(home), SSDFOLIO_DASK_SCHEDULER=address).seconds)
                 summaries.append(_checked_summary(home, study))
     pd.testing.assert_frame_equal(*summaries, check_exact=True)

@@ -1,7 +1,6 @@
 """The processes that a timed command talks to, on loopback, and a home for it."""
 
 import io
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -32,11 +31,6 @@ class Home:
     def table(self, study: object, name: str, *flags: object) -> pd.DataFrame:
         return pd.read_csv(io.StringIO(self("results", study, name, "--format", "csv", *flags).output))
 
-    def clear(self) -> None:
-        """Remove all but the server's folder."""
-        for path in set(self.folder.iterdir()) - {self.folder / "prefect"}:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-
 
 @contextmanager
 def empty_home(api: str = "") -> Iterator[Home]:
@@ -61,24 +55,11 @@ class _Output:
         return rest.split()[0]
 
 
-@dataclass(frozen=True)
-class Up:
-    home: Home
-    api: str
-    output: _Output
-
-    def wait_for_standby(self) -> None:
-        """For the first, or for the one that follows a run."""
-        if (log := self.home.folder / "prefect" / "standby.log").exists() and "Left a command" in log.read_text():
-            raise RuntimeError(log.read_text())
-        self.output.after("A standby is ready")
-
-
 @contextmanager
-def server(*flags: str) -> Iterator[Up]:
-    """`ssdfolio up`, in an empty home."""
-    with empty_home() as home, _started("ssdfolio", "up", "--port", 0, *flags, SSDFOLIO_HOME=home.folder) as output:
-        yield Up(home, f"{output.after('Prefect UI:')}/api", output)
+def server() -> Iterator[str]:
+    """The address of the API of `ssdfolio up`, in an empty home."""
+    with empty_home() as home, _started("ssdfolio", "up", "--port", 0, SSDFOLIO_HOME=home.folder) as output:
+        yield f"{output.after('Prefect UI:')}/api"
 
 
 @contextmanager

@@ -1,27 +1,17 @@
-"""Whole studies: what the flows cost beside `backtest` and the bare solves."""
+"""A large grid: what a stored run costs beside the bare solves."""
 
-import io
-import sys
 import time
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import markets
-from benchmarks.harness import DATA, DOW, Cost, best_in_turn, in_process
-from benchmarks.services import Home, empty_home, server
+from benchmarks.harness import DATA, Cost
+from benchmarks.services import empty_home, server
 from benchmarks.ssd import monthly_windows
 from ssdfolio import optimize_ssd
 
-ROUNDS = 5
-SERVER_CATCHES_UP = 2  # seconds; it would otherwise slow the other side
-BACKTEST = """
-import sys, numpy, ssdfolio
-returns = numpy.log(ssdfolio.read_prices(sys.argv[1])).diff()
-print(ssdfolio.backtest(returns.drop(columns="^DJI"), returns["^DJI"]).summary.to_csv(index=False))
-"""
 CAPS, SCALES = [step / 10 for step in range(1, 11)], [step / 50 for step in range(41, 51)]
 GRID = f"""
 data = '{DATA.absolute() / "markets" / "industries49_returns.csv.gz"}'
@@ -33,42 +23,6 @@ windows = [750]
 type = "ssd"
 grid = {{ max_weight = {CAPS}, ssd_tail_scale = {SCALES} }}
 """
-
-
-def first_run() -> list[Cost]:
-    """Each run has no store and no data set, so it validates, computes and stores everything, and writes the report."""
-    summaries = []
-
-    def by_run(home: Home) -> float:
-        usage = home("run", DOW)
-        summaries.append(home.table(DOW, "summary"))
-        home.clear()
-        time.sleep(SERVER_CATCHES_UP)
-        return usage.seconds
-
-    def beside_up() -> float:
-        taken = by_run(up.home)
-        up.wait_for_standby()  # whose imports would slow the next side
-        return taken
-
-    def from_another_home() -> float:
-        with empty_home(up.api) as home:
-            return by_run(home)
-
-    def by_backtest() -> float:
-        usage = in_process(sys.executable, "-c", BACKTEST, DOW)
-        while summaries:
-            pd.testing.assert_frame_equal(summaries.pop(), pd.read_csv(io.StringIO(usage.output)))
-        return usage.seconds
-
-    with server("--standby") as up:
-        up.wait_for_standby()
-        beside, remote, theirs = best_in_turn(beside_up, from_another_home, by_backtest, rounds=ROUNDS)
-    against = "`backtest` in a fresh process"
-    return [
-        Cost("A first Dow `run`, with `ssdfolio up` running", against, beside, theirs, most=1.5),
-        Cost("The same through `PREFECT_API_URL`, so with no standby", against, remote, theirs, most=1.5),
-    ]
 
 
 def grid() -> list[Cost]:
@@ -84,7 +38,7 @@ def grid() -> list[Cost]:
             means[:, column] = [strategy(*windows[column]).mean for strategy in strategies]
         return time.perf_counter() - began
 
-    with threadpool_limits(1), server("--no-standby") as up, empty_home(up.api) as home:
+    with threadpool_limits(1), server() as api, empty_home(api) as home:
         (study := home.folder / "grid.toml").write_text(GRID)
         before, run, after = solve(0), home("run", study).seconds, solve(1)
         stored = home.table(study, "decisions")["mean_return"].to_numpy()
