@@ -35,17 +35,25 @@ def tables(cli, *flags):
 
 
 def assert_same(first, second):
-    for one, other in zip(first, second, strict=True):
-        assert_frame_equal(one, other, check_exact=True)
+    for found, expected in zip(first, second, strict=True):
+        assert_frame_equal(found, expected, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def first_results():
+    return []
 
 
 @pytest.fixture
-def undisturbed(cli, small, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("SSDFOLIO_HOME", str(tmp_path / "undisturbed"))
-        patch.delenv("SSDFOLIO_DATABASE_URL", raising=False)
-        cli("run", small)
-        return tables(cli)
+def undisturbed(cli, small, tmp_path, monkeypatch, first_results):
+    """The tables of a run that nothing stopped. Every test has the same study, so only the first makes them."""
+    if not first_results:
+        with monkeypatch.context() as patch:
+            patch.setenv("SSDFOLIO_HOME", str(tmp_path / "undisturbed"))
+            patch.delenv("SSDFOLIO_DATABASE_URL", raising=False)
+            cli("run", small)
+            first_results += tables(cli)
+    return first_results
 
 
 def store_an_earlier_run(cli, small):

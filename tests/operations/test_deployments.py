@@ -207,7 +207,7 @@ def test_prefect_yaml_deploys_to_a_process_worker(cli, small, month, messages, p
         run = next_scheduled(prefect, prefect.read_deployment_by_name("ssdfolio-monthly/study"))
         late = [prefect.create_flow_run_from_deployment(run.deployment_id, parameters=run.parameters) for _ in range(2)]
         assert fire(prefect, run).is_completed(), worker.output
-        assert all(finished(prefect, one).is_completed() for one in late), worker.output
+        assert all(finished(prefect, late_run).is_completed() for late_run in late), worker.output
 
     assert len(messages) == len(cli.table("small", "runs")) == 1
     assert set(cli.table("small", "issued")["date"].dt.strftime("%Y-%m")) == {month}

@@ -55,10 +55,10 @@ def test_a_backtest_has_its_tables(result, table):
 
 
 def test_the_defaults_stand(result):
-    spelt_out = ssdfolio.backtest(RETURNS, INDEX, [120], SEVEN, **DEFAULTS)
+    explicit = ssdfolio.backtest(RETURNS, INDEX, [120], SEVEN, **DEFAULTS)
 
     assert set(result.summary["strategy"]) == {*SEVEN, "benchmark"}
-    assert_frame_equal(result.daily, spelt_out.daily)
+    assert_frame_equal(result.daily, explicit.daily)
     assert result.decisions["date"].dt.strftime("%m-%d").unique().tolist()[:3] == ["07-02", "08-01", "09-03"]
     long = ssdfolio.backtest(*simulated_returns(days=1030), strategies=["equal-weight"])
     assert set(long.summary["window"]) == {750, 1000}
