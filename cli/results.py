@@ -33,6 +33,8 @@ TableName = Literal[
     "estimates",
     "exclusions",
     "halts",
+    "active_weights",
+    "exposures",
     "changes",
 ]
 Format = Literal["table", "csv", "json", "parquet", "xlsx"]

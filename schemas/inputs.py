@@ -9,17 +9,18 @@ from pydantic.json_schema import SkipJsonSchema
 
 from ssdfolio.schemas.base import Settings
 from ssdfolio.schemas.dcc import DccSettings
+from ssdfolio.schemas.errors import InputError
 
 LONGEST_INTERVAL = 100_000  # rows: four centuries of days
 
 
-def _checked_name(name: str) -> str:
+def checked_feature_name(name: str) -> str:
     if not name.strip() or not name.isprintable() or ":" in name:
-        raise ValueError(f"{name!r} cannot name a feature. Choose printable text with no colon")
+        raise InputError(f"{name!r} cannot name a feature. Choose printable text with no colon.")
     return name
 
 
-FeatureName = Annotated[str, AfterValidator(_checked_name)]
+FeatureName = Annotated[str, AfterValidator(checked_feature_name)]
 Lag = Annotated[int, Field(ge=0, le=LONGEST_INTERVAL)]
 
 

@@ -1,6 +1,8 @@
 """A whole study from Python, with no server and no store."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
 from typing import Any, Literal
 
 import pandas as pd
@@ -9,11 +11,14 @@ from ssdfolio import environment
 from ssdfolio.api.frames import checked_membership, checked_rates, checked_returns
 from ssdfolio.api.inputs import checked_holdings
 from ssdfolio.api.results import BacktestResults, Factors, factor_returns
+from ssdfolio.api.side_data import checked_features, checked_securities
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.execution import run_on_threads
-from ssdfolio.engine.history import History
+from ssdfolio.engine.history import History, other_names
 from ssdfolio.engine.plan import make_plan
 from ssdfolio.evaluate.tabulate import tabulate
+from ssdfolio.market.market import Market
+from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import BENCHMARK, Method
 
@@ -28,6 +33,8 @@ def backtest(
     membership: pd.DataFrame | None = None,
     delistings: pd.DataFrame | None = None,
     groups: Mapping[str, str] | None = None,
+    features: Mapping[str, Any] | None = None,
+    securities: pd.DataFrame | str | PathLike[str] | None = None,
     risk_free: float | pd.Series = 0.0,
     holdings: Mapping[str, float] | pd.Series | None = None,
     factors: Factors | None = None,
@@ -50,11 +57,14 @@ def backtest(
         membership: The columns ticker, start and end, for an index whose members change.
         delistings: The columns ticker, date and return: the simple return that holders got when a stock ended.
         groups: Each ticker's group, for `group_bounds`.
+        features: Side data by name: dates by tickers, the columns date, ticker and value, a Series by ticker, or a
+            file. A value is known from the close of its date; with `{"values": frame, "lag": 2}`, two rows later.
+        securities: A row a ticker, or a file of them. `cost_bps` is a stock's own cost; other columns are groupings.
         risk_free: A yearly rate as a fraction, or a dated series of them.
         holdings: The weights held before the first rebalance, in place of cash.
         factors: Factor returns by date, or a file of them, for the table `factors` and the report.
         threads: How many estimates and solves run at once; one a core by default. Results do not depend on it.
-        **settings: Any other study key of the method or mandate, such as `cost_bps` or `rebalance_every`.
+        **settings: Any other study key of the method or mandate, such as `cost_bps` or `expected_returns`.
 
     Example:
         >>> import ssdfolio
@@ -70,14 +80,18 @@ def backtest(
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Give 1 or more.")
     stocks, index, endings = checked_returns(returns, benchmark, input, delistings, method)
-    history = History(
+    market = Market(
         stocks,
         index,
-        checked_membership(membership, stocks.columns),
-        dict({} if groups is None else groups),
-        checked_rates(risk_free),
-        findings=endings,
+        pd.DataFrame(),
+        pd.DataFrame(),
+        membership=checked_membership(membership, stocks.columns),
+        securities=checked_securities(securities, stocks.columns),
     )
+    frames, lags, findings = checked_features(features, stocks, other_names(market))
+    warn_of(findings)
+    market = replace(market, features=frames, findings=(*endings, *findings))
+    history = History.of(market, dict({} if groups is None else groups), checked_rates(risk_free), lags)
     held = None if holdings is None else checked_holdings(holdings, "holdings", stocks.columns)
     factors = factor_returns(factors)
     plan = make_plan(Backtest.of(history, method, holdings=held))

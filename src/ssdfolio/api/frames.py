@@ -32,7 +32,7 @@ def checked_returns(
         benchmark = benchmark.iloc[:, 0]
     if not isinstance(returns, pd.DataFrame) or not isinstance(benchmark, pd.Series | str) or returns.empty:
         raise InputError("Give returns as a DataFrame with a column a stock, and benchmark as a Series, both by date.")
-    stocks = _log_returns(_dated(returns, "returns").rename(columns=str), "returns", kind)
+    stocks = _log_returns(by_date(returns, "returns").rename(columns=str), "returns", kind)
     if stocks.columns.has_duplicates:
         raise InputError(f"returns has two columns named {stocks.columns[stocks.columns.duplicated()][0]}. Keep one.")
     if stocks.isna().all(axis=None):
@@ -40,7 +40,7 @@ def checked_returns(
     stocks, endings = _with_delistings(stocks, delistings)
     if isinstance(benchmark, pd.Series):
         warn_of_index_among_stocks(stocks.columns, benchmark)
-        index = _dated(benchmark, "benchmark").to_frame(benchmark.name or "benchmark")
+        index = by_date(benchmark, "benchmark").to_frame(benchmark.name or "benchmark")
         index = _log_returns(index, "benchmark", kind).iloc[:, 0]
     elif benchmark == EQUAL_WEIGHT:
         index = stocks.pop(benchmark) if benchmark in stocks else equal_weight_index(stocks)
@@ -159,19 +159,20 @@ def checked_membership(membership: pd.DataFrame | None, stocks: pd.Index) -> pd.
     )
     if len(backwards := periods.loc[periods["end"] < periods["start"], "ticker"]):
         raise InputError(f"membership, {backwards.iloc[0]}: the end is before the start. Correct one of the two.")
-    for doubt in membership_doubts(periods, list(stocks), "membership"):
-        warnings.warn(doubt, stacklevel=3)
+    for problem in membership_doubts(periods, list(stocks), "membership"):
+        warnings.warn(problem, stacklevel=3)
     return periods
 
 
 def checked_rates(risk_free: float | pd.Series) -> float | pd.Series:
-    rates = _dated(risk_free, "risk_free").dropna() if isinstance(risk_free, pd.Series) else risk_free
+    rates = by_date(risk_free, "risk_free").dropna() if isinstance(risk_free, pd.Series) else risk_free
     if (highest := np.abs(np.asarray(rates, dtype=float)).max(initial=0)) > HIGHEST_USUAL_RATE:
         warnings.warn(f"risk_free reaches {highest:.0%} a year. If it is in percent, divide it by 100.", stacklevel=3)
     return rates
 
 
-def _dated(values: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame | pd.Series:
+def by_date(values: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame | pd.Series:
+    """Return `values` by ascending plain dates. InputError if its index is anything else."""
     try:
         if pd.api.types.is_numeric_dtype(values.index):
             raise TypeError

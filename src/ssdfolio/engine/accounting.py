@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -35,6 +35,14 @@ class Performance:
     cost: Vector = field(default_factory=lambda: np.empty(0))  # (trades,), as a fraction of wealth at the trade
     paid: float = 0.0  # all costs, for each unit of starting wealth
     halts: Sequence[Halt] = ()
+
+    def without_first(self, rows: int) -> "Performance":
+        """Leave out the first `rows` returns. The first purchase is still paid for, in the first row that is left."""
+        if not rows:
+            return self
+        returns = self.returns[rows:].copy()
+        returns[:1] -= self.cost[0] * (1 + returns[:1])
+        return replace(self, returns=returns)
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,6 @@ def _check_strategy_runs(history: History, strategy_runs: Sequence[StrategyRun])
             )
         history.yearly_risk_free(strategy_run.held_rows)
         if history.features or strategy_run.named.features_by_setting:
-            strategy_run.window_at(history, opening)  # refuses a feature that is absent, or that begins too late
+            strategy_run.known_at(history, opening)  # refuses a feature that is absent, or that begins too late
         for _, alike in itertools.groupby(strategy_run.rebalances, key=lambda rebalance: rebalance.tickers):
             strategy_run.check(history, next(alike))

@@ -60,8 +60,6 @@ class History:
     ) -> Self:
         """The history of a market. `lags` are those of its features, by name."""
         features = {name: Feature(values, lags.get(name, 0)) for name, values in market.features.items()}
-        renamed = (name for rename in market.actions.renames for name in (rename.ticker, rename.new_ticker) if name)
-        other_names = [*market.securities.aliases, *renamed]
         return cls(
             market.returns,
             market.benchmark,
@@ -75,7 +73,7 @@ class History:
             cost_bps=market.securities.cost_bps,
             status=market.status,
             actions=market.actions,
-            aliases={name: market.ticker(name) for name in other_names if market.ticker(name) != name},
+            aliases=other_names(market),
         )
 
     def __post_init__(self) -> None:
@@ -190,6 +188,12 @@ class History:
                 "Extend the series, or give one number."
             )
         return np.asarray(rates.to_numpy(dtype=float))
+
+
+def other_names(market: Market) -> dict[str, str]:
+    """Return today's ticker for each former name, alias and ISIN."""
+    renamed = (name for rename in market.actions.renames for name in (rename.ticker, rename.new_ticker) if name)
+    return {name: ticker for name in (*market.securities.aliases, *renamed) if (ticker := market.ticker(name)) != name}
 
 
 def history_of(study: Study, market: Market) -> History:

@@ -73,6 +73,16 @@ class StrategyRun:
         self, history: History, rebalance: Rebalance, forecast: Forecast | None = None, *, every_feature: bool = False
     ) -> Window:
         """Return what the strategy is shown. It has only the features that the strategy reads, or `every_feature`."""
+        window = self.known_at(history, rebalance, every_feature=every_feature)
+        if forecast:
+            window = replace(window, forecast=forecast.covariance)
+        if forecaster := self.named.forecaster:
+            with self._locating(rebalance, self.named.forecast_code):
+                window = replace(window, expected_returns=forecaster.expected_returns(window))
+        return window
+
+    def known_at(self, history: History, rebalance: Rebalance, *, every_feature: bool = False) -> Window:
+        """Return the window's data alone, with nothing that a model or a user's function forecasts from it."""
         simple, index = self.strategy.scenarios == "simple", history.index[rebalance.rows]
         scenarios, benchmark = rebalance.returns(history, simple=simple), np.expm1(index) if simple else index.copy()
         scenarios.flags.writeable = benchmark.flags.writeable = False  # the certificate is made from them afterwards
@@ -82,19 +92,14 @@ class StrategyRun:
             benchmark,
             history.dates[rebalance.rows],
             history.groups,
-            forecast.covariance if forecast else None,
-            self.periods_per_year,
-            self.horizon,
+            periods_per_year=self.periods_per_year,
+            horizon=self.horizon,
             groupings=history.groupings,
             cost_bps=history.cost_bps,
         )
         with self._locating(rebalance):
             names = sorted(history.features) if every_feature else features_seen(self.named, history)
-            window = with_side_data(window, self.named, history, rebalance, names)
-        if forecaster := self.named.forecaster:
-            with self._locating(rebalance, self.named.forecast_code):
-                window = replace(window, expected_returns=forecaster.expected_returns(window))
-        return window
+            return with_side_data(window, self.named, history, rebalance, names)
 
     def feature_findings(self, history: History, rebalance: Rebalance) -> list[Finding]:
         """Return a warning for each feature in which this decision sees missing or stale values."""

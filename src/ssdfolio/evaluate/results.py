@@ -1,8 +1,10 @@
 """The tables that a backtest gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from ssdfolio.schemas.tables import table
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Results:
         estimates: The DCC fits.
         exclusions: The stocks that were left out of a rebalance, and why.
         halts: The holdings that could not be traded, or whose prices ended.
+        active_weights: Each weight beside the index's, for strategies with `benchmark_weights`.
+        exposures: Each portfolio's exposure to features and bounded groups, for strategies that use features.
     """
 
     summary: pd.DataFrame
@@ -28,3 +32,5 @@ class Results:
     estimates: pd.DataFrame
     exclusions: pd.DataFrame
     halts: pd.DataFrame
+    active_weights: pd.DataFrame = field(default_factory=lambda: table("active_weights", []))
+    exposures: pd.DataFrame = field(default_factory=lambda: table("exposures", []))

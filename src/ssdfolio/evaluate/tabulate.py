@@ -15,6 +15,7 @@ from ssdfolio.engine.estimates import Estimate, estimate_key
 from ssdfolio.engine.history import History
 from ssdfolio.engine.plan import Decisions
 from ssdfolio.engine.strategy_run import StrategyRun
+from ssdfolio.evaluate.exposures import relative_tables
 from ssdfolio.evaluate.measures import measure
 from ssdfolio.evaluate.results import Results
 from ssdfolio.market import calendars
@@ -34,6 +35,7 @@ class _Record:
 
     strategy_run: StrategyRun
     name: str
+    rows: slice  # those that are measured, which are the same for every strategy of a window
     decisions: Sequence[Decision]
     performance: Performance
     index: Vector
@@ -53,47 +55,49 @@ def tabulate(backtest: Backtest, decisions: Decisions, estimates: Mapping[str, E
         for record in records
         for rebalance, decision in zip(record.strategy_run.rebalances, record.decisions, strict=False)
     ]
+    active_weights, exposures = relative_tables(backtest, decisions)
     return Results(
         summary=table("summary", (_summary(history, record) for record in records)),
         yearly=table("yearly", _yearly(history, daily)),
         daily=daily,
         weights=weights_table(portfolios),
-        decisions=table("decisions", (row for record in records for row in _decisions(record))),
+        decisions=table("decisions", (row for record in records for row in _decisions(history, record))),
         estimates=table("estimates", _estimates(backtest, estimates)).drop_duplicates(
-            ["window", "date"], ignore_index=True
+            ["window", "date", "model"], ignore_index=True
         ),
         exclusions=table("exclusions", _exclusions(backtest)),
         halts=table("halts", (row for record in records for row in _halts(history, record))),
+        active_weights=active_weights,
+        exposures=exposures,
     )
 
 
 def _records(backtest: Backtest, decisions: Decisions) -> Iterator[_Record]:
     accountant = Accountant(backtest.history, backtest.untradable, backtest.method)
     for strategy_runs in backtest.by_window.values():
-        index = accountant.index(rows := strategy_runs[0].held_rows)
+        # Under `rebalance_offset` the strategies begin on different rows, and are compared from the latest.
+        rows = max((strategy_run.held_rows for strategy_run in strategy_runs), key=lambda held: held.start)
+        index = accountant.index(rows)
         risk_free = backtest.history.yearly_risk_free(rows) / strategy_runs[0].periods_per_year
-        yield _Record(strategy_runs[0], BENCHMARK, (), index, index.returns, risk_free)
+        yield _Record(strategy_runs[0], BENCHMARK, rows, (), index, index.returns, risk_free)
         for strategy_run in strategy_runs:
             made = [decisions[strategy_run.id_of(rebalance)] for rebalance in strategy_run.rebalances]
-            trades = [
-                row
-                for one in strategy_run.rebalances
-                if (row := one.row + strategy_run.execution_lag) < strategy_run.stop
-            ]
-            targets = [(row, decision.held) for row, decision in zip(trades, made, strict=False)]
-            performance = accountant.performance(targets, strategy_run.stop, backtest.holdings)
-            yield _Record(strategy_run, strategy_run.label, made, performance, index.returns, risk_free)
+            trade_rows = [rebalance.row + strategy_run.execution_lag for rebalance in strategy_run.rebalances]
+            targets = [(row, decision.held) for row, decision in zip(trade_rows, made, strict=True) if row < rows.stop]
+            performance = accountant.performance(targets, rows.stop, backtest.holdings)
+            performance = performance.without_first(rows.start - strategy_run.held_rows.start)
+            yield _Record(strategy_run, strategy_run.label, rows, made, performance, index.returns, risk_free)
 
 
 def _daily(history: History, record: _Record) -> pd.DataFrame:
     returns = record.performance.returns
     series = {"return": returns, "growth": np.cumprod(1 + returns), "risk_free": record.risk_free}
-    return pd.DataFrame({**record.label, "date": history.dates[record.strategy_run.held_rows], **series})
+    return pd.DataFrame({**record.label, "date": history.dates[record.rows], **series})
 
 
 def _summary(history: History, record: _Record) -> Row:
     dates, performance, yearly = (
-        history.dates[record.strategy_run.held_rows],
+        history.dates[record.rows],
         record.performance,
         record.strategy_run.periods_per_year,
     )
@@ -132,7 +136,7 @@ def _year_is_over(history: History) -> bool:
     return bool(last >= calendars.previous_session(exchange, new_year))
 
 
-def _decisions(record: _Record) -> Iterator[Row]:
+def _decisions(history: History, record: _Record) -> Iterator[Row]:
     strategy_run, performance = record.strategy_run, record.performance
     limit = getattr(strategy_run.strategy, "max_turnover", None)
     for number, (rebalance, decision) in enumerate(zip(strategy_run.rebalances, record.decisions, strict=False)):
@@ -146,6 +150,7 @@ def _decisions(record: _Record) -> Iterator[Row]:
             for halt in performance.halts
             if halt.event == "halted" and halt.row == rebalance.row + strategy_run.execution_lag
         ]
+        notes += [finding.message for finding in strategy_run.feature_findings(history, rebalance)]
         # The limit is kept at the previous close, and a lag or a missing price makes the trade at later ones.
         excused = decision.stale or "forced-turnover" in (decision.fallback or "")
         if number and limit is not None and turnover > limit + ROUNDING and not excused:
@@ -168,7 +173,8 @@ def _estimates(backtest: Backtest, estimates: Mapping[str, Estimate]) -> Iterato
         scale = np.sqrt(strategy_run.periods_per_year / DAILY.periods_per_year)
         for rebalance in strategy_run.rebalances if strategy_run.strategy.needs_dcc else ():
             if estimate := estimates.get(estimate_key(rebalance)):
-                row = {"window": strategy_run.window, "date": rebalance.date, **vars(estimate)}
+                model = ",".join(f"{name}={str(value).lower()}" for name, value in rebalance.dcc.changes.items())
+                row = {"window": strategy_run.window, "date": rebalance.date, "model": model, **vars(estimate)}
                 yield row | {"mean_volatility": scale * (estimate.mean_volatility or np.nan)}
 
 

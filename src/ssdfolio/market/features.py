@@ -1,7 +1,7 @@
 """Features: dated side data by stock, such as a signal or market caps, and what was known of it at each close."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -93,14 +93,16 @@ def read_features(
             warnings.simplefilter("always")
             values = read_feature(file.path, source.for_side_files(), name)
         findings += [note for warning in caught for note in warning.message.args if isinstance(note, Finding)]  # type: ignore[union-attr]
-        features[name], found = for_stocks(name, _renamed(values, renames), file.lag, returns)
+        features[name], found = for_stocks(name, values, file.lag, returns, renames)
         findings += found
     return features, findings
 
 
-def for_stocks(name: str, values: pd.DataFrame, lag: int, returns: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+def for_stocks(
+    name: str, values: pd.DataFrame, lag: int, returns: pd.DataFrame, renames: Mapping[str, str]
+) -> tuple[pd.DataFrame, list[Finding]]:
     """Return a feature's values for the stocks of `returns`, and its findings. InputError if it has none for them."""
-    values = values.dropna(axis="columns", how="all")
+    values = _renamed(values, renames).dropna(axis="columns", how="all")
     stocks = [ticker for ticker in returns.columns if ticker in values.columns]
     if not stocks:
         raise InputError(
@@ -109,7 +111,24 @@ def for_stocks(name: str, values: pd.DataFrame, lag: int, returns: pd.DataFrame)
         )
     kept = values[stocks].dropna(how="all").astype(float)
     kept = kept.set_axis(pd.DatetimeIndex(kept.index, name="date").as_unit("us")).rename_axis(columns=None)
-    return kept, check_feature(name, kept, lag, returns, unused=values.columns.difference(stocks))
+    findings = check_feature(name, kept, lag, returns, unused=values.columns.difference(stocks))
+    return kept, [*findings, *_gaps(name, Feature(kept, lag), returns)]
+
+
+def _gaps(name: str, feature: Feature, returns: pd.DataFrame) -> Iterator[Finding]:
+    """Yield a finding if the feature is stale for stocks that still trade, on a month's first row or at the end."""
+    dates, stale_from = returns.index, dict[str, pd.Timestamp]()
+    for row in [*np.flatnonzero(~dates.to_period("M").duplicated())[1:], len(dates)]:
+        stale = feature.stale_before(dates, row)
+        if len(stale):
+            stale_from = stale[returns.iloc[row - 1][stale.index].notna()].to_dict() | stale_from
+    if stale_from:
+        first = min(stale_from, key=stale_from.__getitem__)
+        message = (
+            f'the feature "{name}" goes without an update for much longer than usual in {listed(sorted(stale_from))}, '
+            f"first after {stale_from[first]:%Y-%m-%d} in {first}. The stale values stay in use. Add the later ones."
+        )
+        yield Finding("warning", "feature-stale", message)
 
 
 def read_feature(path: Path, options: ReadOptions, name: str = "value") -> pd.DataFrame:

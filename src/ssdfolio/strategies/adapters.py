@@ -196,12 +196,12 @@ class EstimatorStrategy(Strategy):
         for part in _needing_weights(fitted):
             if holdings:
                 part.previous_weights = {ticker: holdings.weights.get(ticker, 0.0) for ticker in window.tickers}
-            elif part.previous_weights is None and hasattr(part, "max_turnover"):
-                part.max_turnover = None  # measured from nothing, it would cap each position of the first purchase
+            elif part.previous_weights is None:
+                _as_first_purchase(part)
         if isinstance(fitted, Pipeline):  # its steps may drop stocks, so their names have to reach the optimiser
             fitted.set_output(transform="pandas")
         try:
-            fitted.fit(returns, benchmark)
+            fitted.fit(returns, None if _splits_the_target(fitted) else benchmark)
         except (OptimizationError, cvxpy.SolverError) as error:
             raise SolverError(str(error).rstrip(".")) from error
         return _allocation_of(fitted[-1] if isinstance(fitted, Pipeline) else fitted)
@@ -218,9 +218,27 @@ def _benchmark(window: Window) -> pd.Series:
     return pd.Series(window.benchmark, window.dates, name="benchmark", copy=True)
 
 
+def _as_first_purchase(optimiser: Any) -> None:
+    """Drop what needs earlier weights, since there are none."""
+    if hasattr(optimiser, "max_turnover"):
+        optimiser.max_turnover = None  # measured from nothing, it would cap each position
+    fallbacks = optimiser.fallback if isinstance(optimiser.fallback, list | tuple) else [optimiser.fallback]
+    optimiser.fallback = [fallback for fallback in fallbacks if fallback not in (None, "previous_weights")] or None
+
+
+def _splits_the_target(estimator: Any) -> bool:
+    """Whether it would slice `y` by asset, which fails on an index."""
+    from skfolio.optimization import NestedClustersOptimization
+
+    return any(isinstance(part, NestedClustersOptimization) for part in _parts(estimator))
+
+
+def _parts(estimator: Any) -> list[Any]:
+    return [estimator, *estimator.get_params(deep=True).values()]
+
+
 def _needing_weights(estimator: Any) -> list[Any]:
-    parts = (estimator, *estimator.get_params(deep=True).values())
-    return [part for part in parts if getattr(part, "needs_previous_weights", False) is True]
+    return [part for part in _parts(estimator) if getattr(part, "needs_previous_weights", False) is True]
 
 
 def _as_enum(value: Any, present: Any) -> Any:

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,15 @@ import pandas as pd
 from ssdfolio.arrays import Vector
 from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.optimize.quadratic import closest_allowed
-from ssdfolio.schemas.errors import InputError
-from ssdfolio.strategies.types import Allocation, State, Window
+from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.strategies.types import Allocation, State, Status, Window
 
 ROUNDING = 1e-4  # weights off by less, as another library's solver leaves them, are corrected without a mark
 
 
 def within_mandate(answer: Any, window: Window, mandate: Mandate) -> Allocation:
     """`answer`, or the closest allowed portfolio. InputError if it is not long-only and fully invested."""
-    allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
+    allocation = _as_allocation(answer)
     weights = _in_order(allocation.weights, window.tickers)
     if not mandate.breaches(weights):
         return replace(allocation, weights=weights)
@@ -84,6 +84,19 @@ def checked_state(state: State) -> State:
             f"the strategy's state cannot be stored: {error}. Keep finite numbers, text, lists and dicts in it."
         ) from None
     return stored
+
+
+def _as_allocation(answer: Any) -> Allocation:
+    """Accept bare weights, an `Allocation`, or the answer of `optimize_ssd`, whose status is kept."""
+    if isinstance(answer, Allocation):
+        if answer.status not in get_args(Status):
+            raise InputError(f'the strategy gave the status "{answer.status}". Give {listed(get_args(Status))}.')
+        return answer
+    if isinstance(answer, Mapping | pd.Series | pd.DataFrame) or not hasattr(answer, "certificate"):
+        return Allocation(answer)
+    weights = answer.weights.to_numpy() if isinstance(answer.weights.index, pd.RangeIndex) else answer.weights
+    status = getattr(answer, "status", "fallback" if answer.fallback else "optimal")
+    return Allocation(weights, status, answer.fallback, answer.note)
 
 
 def _in_order(answer: Any, tickers: tuple[str, ...]) -> Vector:
