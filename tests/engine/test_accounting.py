@@ -155,3 +155,12 @@ def test_a_trade_that_a_lag_takes_past_the_turnover_limit_says_so(lag):
     over = later["turnover"] > 0.02 + 1e-8
     assert over.any() == bool(lag)
     assert later["note"].str.contains("passed max_turnover").tolist() == over.tolist()
+
+
+def test_a_stock_s_own_cost_replaces_the_study_s():
+    securities = pd.DataFrame({"ticker": ["A0", "A1", "A2"], "cost_bps": [100, 0, None]})
+    rule = {"fixed": lambda returns: {"A0": 0.5, "A1": 0.3, "A2": 0.2}}
+
+    result = backtest(*simulated_returns(days=150), [100], rule, cost_bps=10, securities=securities)
+
+    assert result.decisions["cost"][0] == pytest.approx(0.5 * 0.01 + 0.2 * 0.001)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from ssdfolio import InputError, backtest
+from ssdfolio import InputError, Strategy, backtest, fit_dcc
 from tests.reference import reference
 from tests.simulated import simulated_returns
 
@@ -182,3 +182,23 @@ def test_weekends_padded_with_no_move_change_nothing():
     padded = (one.asfreq("D", fill_value=0.0) for one in data)
 
     assert_frame_equal(*(backtest(*given, [120], ["ssd"]).summary for given in (padded, data)))
+
+
+def test_each_dcc_model_of_a_grid_has_its_own_forecast():
+    returns, index = simulated_returns(days=270, stocks=3)
+    seen = {}
+
+    class Watching(Strategy):
+        needs_dcc = True
+        tag: int = 0
+
+        def allocate(self, window, holdings, state):
+            seen[self.tag] = window.forecast, window.returns
+            return {"A0": 1.0}
+
+    tables = {f"h{rows}": {"type": Watching, "tag": rows, "dcc_horizon": rows} for rows in (1, 21)}
+    estimates = backtest(returns, index, [250], tables).estimates
+
+    assert estimates["model"].tolist() == ["", "horizon=21"]
+    for rows, (forecast, window) in seen.items():
+        assert forecast == pytest.approx(fit_dcc(window, horizon=rows).forecast.to_numpy())

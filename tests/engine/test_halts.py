@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ssdfolio import backtest
+from ssdfolio import Strategy, backtest
 from tests.reference import reference
 from tests.simulated import simulated_prices
 
@@ -97,3 +97,34 @@ def test_the_loss_on_a_halted_dow_stock_never_vanishes(how, last):
     daily = result.daily.query("strategy == 'ssd'").set_index("date")["return"]
     assert daily.idxmin() == daily[last:].index[1]
     assert result.summary["total_growth"].iloc[1] == pytest.approx(1.81, abs=0.04)
+
+
+@pytest.mark.parametrize("how", ["blank", "repeated"])
+@pytest.mark.parametrize("last", ["2018-08-08", "2018-09-12"])
+def test_after_a_halt_a_strategy_is_given_what_is_really_held(how, last):
+    prices, given = halted(simulated_prices(stocks=3), "A0", "2018-07-20", last, how), {}
+
+    class Watching(Strategy):
+        def allocate(self, window, holdings, state):
+            given[f"{window.dates[-1]:%Y-%m-%d}"] = holdings and holdings.weights
+            return halves_then_the_rest(window.returns)
+
+    run(prices, Watching, end="2018-10")
+
+    day = "2018-08-31" if last < "2018-09" else "2018-09-28"
+    shares = 0.5 / prices.loc["2018-06-29", ["A0", "A1"]]
+    shares["A2"] = shares.pop("A1") * prices.loc["2018-07-31", "A1"] / prices.loc["2018-07-31", "A2"]
+    values = shares * prices.loc[day, shares.index]
+    assert given[day] == pytest.approx((values / values.sum()).to_dict())
+
+
+def test_a_trade_after_a_halt_is_optimal_only_within_the_turnover_limit():
+    prices = simulated_prices(stocks=3)
+    prices.loc["2018-07-31", "A0"] = np.nan  # so it cannot be sold for August
+
+    def rotating(returns):
+        return {"A0": 1.0} if returns.index[-1].month < 7 else {"A1": 1.0}
+
+    decisions = run(prices, rotating, max_turnover=0.1, end="2018-10").decisions
+
+    assert decisions["turnover"][1:].tolist() == pytest.approx([0, 0.1, 0.1], abs=1e-6)

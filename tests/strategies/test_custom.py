@@ -3,12 +3,18 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from skfolio.optimization import BenchmarkTracker, EqualWeighted, InverseVolatility, MeanRisk
+from skfolio.optimization import (
+    BenchmarkTracker,
+    EqualWeighted,
+    InverseVolatility,
+    MeanRisk,
+    NestedClustersOptimization,
+)
 from skfolio.pre_selection import SelectKExtremes
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ssdfolio import InputError, SSDOptimization, backtest
+from ssdfolio import InputError, SSDOptimization, backtest, optimize_ssd
 from tests.optimize.cases import (
     assert_mandate_kept,
     attainable,
@@ -148,3 +154,40 @@ def test_functions_and_estimators_run_in_a_backtest_beside_the_built_in_ones():
     summary = backtest(*simulated_returns(200), windows=[100], strategies=rules).summary.set_index("strategy")
 
     assert summary.total_growth[list(rules)].tolist() == pytest.approx([summary.total_growth["equal-weight"]] * 3)
+
+
+def test_a_second_argument_that_does_not_sound_like_the_index_still_gets_it_with_a_warning():
+    problem, seen = market(stocks=3), []
+
+    with pytest.warns(UserWarning, match='index\'s returns as "market_caps"'):
+        chosen(lambda returns, market_caps: seen.append(market_caps.tolist()) or {"A0": 1}, problem)
+
+    assert seen == [problem.benchmark.tolist()]
+
+
+def test_a_function_may_return_the_answer_of_optimize_ssd_with_its_status():
+    def out_of_reach(returns, benchmark):
+        return optimize_ssd(returns, benchmark + 0.05)
+
+    choice = chosen(out_of_reach)
+
+    assert (choice.status, choice.fallback) == ("fallback", "ssd-scaled")
+    assert "falls short" in choice.note
+
+
+def test_nested_clusters_are_fitted_without_the_index():
+    problem = market(stocks=8, scenarios="simple")
+
+    alone = NestedClustersOptimization().fit(problem.scenarios).weights_
+
+    assert chosen(NestedClustersOptimization(), problem).weights == pytest.approx(alone, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_estimator_that_falls_back_on_previous_weights_survives_the_first_purchase():
+    hopeless = MeanRisk(min_return=1.0, fallback="previous_weights")
+
+    decisions = backtest(*simulated_returns(140), [100], [hopeless]).decisions
+
+    assert decisions["fallback"].tolist() == ["equal-weight", "estimator-fallback"]
+    assert decisions["turnover"][1] == pytest.approx(0, abs=1e-9)
