@@ -7,7 +7,7 @@ from skfolio import measures
 
 from ssdfolio import backtest
 from ssdfolio.evaluate.measures import measure
-from tests.simulated import simulated_prices
+from tests.simulated import simulated_prices, simulated_returns
 
 
 def log_returns(prices):

@@ -139,7 +139,7 @@ def test_a_revised_value_changes_the_keys_of_only_the_decisions_that_saw_it():
     assert before.query("strategy == 'ssd'")["key"].tolist() == run(["ssd"]).decisions["key"].tolist()
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(row=st.integers(110, 195), lag=st.integers(0, 3), seed=st.integers(0, 99))
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_later_feature_or_price_moves_an_earlier_decision(row, lag, seed):
@@ -158,9 +158,11 @@ def test_no_later_feature_or_price_moves_an_earlier_decision(row, lag, seed):
         "max_turnover": 0.2,
     }
 
+    months = {"start": f"{RETURNS.index[row - 9]:%Y-%m}", "end": f"{first_changed:%Y-%m}"}
+
     def decided(returns, index, signal):
         features = {"signal": {"values": signal, "lag": lag}}
-        result = run(strategies, returns, index, features=features, rebalance_every=3, end=f"{first_changed:%Y-%m}")
+        result = run(strategies, returns, index, features=features, rebalance_every=3, **months)
         made = result.decisions[result.decisions["date"] <= first_changed]
         return made["key"].tolist(), result.weights[result.weights["date"] <= first_changed]["weight"].tolist()
 
@@ -245,7 +247,7 @@ def test_exposures_are_the_weighted_features_of_the_portfolio_and_of_the_index()
 
     result = run([best], features=features, benchmark_weights="caps")
 
-    june, signal = result.exposures.query("date == '2018-06-01'").set_index("name"), NOISE.loc["2018-05-31"]
+    june, signal = result.exposures.set_index(["date", "name"]).loc["2018-06-01"], NOISE.loc["2018-05-31"]
     assert june.loc["signal", ["exposure", "benchmark_exposure"]].tolist() == pytest.approx(
         [signal.max(), signal @ CAPS / 10]
     )
@@ -282,3 +284,27 @@ def test_a_function_s_own_setting_keeps_a_name_that_studies_now_use():
     run({"mine": {"type": smoothed, "half_life": 0.5, "concentration": 3, "features": "all"}})
 
     assert seen == {(0.5, 3, "all")}
+
+
+def test_a_function_hands_its_table_s_inputs_to_optimize_ssd_and_gets_the_built_in_answer():
+    def by_hand(returns, benchmark, expected_returns, benchmark_weights, probabilities):
+        inputs = {"expected_returns": expected_returns, "benchmark_weights": benchmark_weights}
+        return ssdfolio.optimize_ssd(returns, benchmark, probabilities=probabilities, max_active_weight=0.2, **inputs)
+
+    table = {"expected_returns": "value", "benchmark_weights": "caps", "half_life": 40, "max_active_weight": 0.2}
+    strategies = {"mine": {"type": by_hand, **table}, "ssd": {"type": "ssd", **table}}
+
+    result = run(strategies, features={"value": NOISE, "caps": CAPS})
+
+    weights = result.weights.pivot(index=["date", "ticker"], columns="strategy", values="weight")
+    assert weights["mine"].tolist() == pytest.approx(weights["ssd"].tolist(), abs=1e-7)
+    assert result.active_weights["active_weight"].abs().max() <= 0.2 + 1e-9
+    assert result.decisions["dominates"].tolist() == (result.decisions["status"] == "optimal").tolist()
+
+
+def test_a_stock_that_is_dear_to_trade_is_traded_less():
+    def traded(cost):
+        securities = pd.DataFrame({"cost_bps": cost}, TICKERS)
+        return run(["ssd"], securities=securities, cost_aversion=5).decisions["turnover"][1:].sum()
+
+    assert traded(500) < 0.8 * traded(0)

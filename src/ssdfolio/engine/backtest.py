@@ -19,7 +19,7 @@ from ssdfolio.engine.schedule import horizon, schedule
 from ssdfolio.engine.strategy_run import StrategyRun
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
-from ssdfolio.strategies.catalogue import strategies_of
+from ssdfolio.strategies.catalogue import MarketContext, strategies_of
 from ssdfolio.strategies.clashes import check_names
 from ssdfolio.strategies.types import Weights
 
@@ -51,7 +51,8 @@ class Backtest:
         specs = method.specs
         if only:
             specs = tuple(replace(spec, windows=only[:1]) for spec in specs if spec.label == only[1])
-        strategies = strategies_of(method, specs, history.aliases, stock_costs=bool(history.cost_bps))
+        context = MarketContext(history.aliases, frozenset(history.features), bool(history.cost_bps))
+        strategies = strategies_of(method, specs, context)
         yearly = method.periods_per_year or history.frequency.periods_per_year
         timing = yearly, horizon(method.rebalance_every, yearly), method.execution_lag
         universe = cache(history.universe)
@@ -62,7 +63,7 @@ class Backtest:
             return rebalances(history, universe(exclude), window, dates), dates.stop
 
         for named in strategies:
-            check_names(named.strategy, history.columns, history.groups)
+            check_names(named.strategy, history.columns, history.groups, history.groupings)
         strategy_runs = []
         for window in dict.fromkeys(window for named in strategies for window in named.spec.windows):
             for named in (named for named in strategies if window in named.spec.windows):

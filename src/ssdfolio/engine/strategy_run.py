@@ -189,18 +189,18 @@ class StrategyRun:
 
 
 def _certified(key: str, allocation: Allocation, window: Window, earned: Vector | None) -> Decision:
-    """`earned` are the portfolio's simple returns, where the scenarios are log returns."""
+    """Return the decision with its certificate. `earned` are its simple returns, if the scenarios are log returns."""
     weights = allocation.weights
     portfolio = window.scenarios @ weights
-    certificate = certify(portfolio, window.benchmark)
+    certificate = certify(portfolio, window.benchmark, window.probabilities)
     margin = certificate.margin
     if earned is not None:
-        margin = 0.0 - float(tail_shortfall(earned, np.expm1(window.benchmark)).max())
+        margin = 0.0 - float(tail_shortfall(earned, np.expm1(window.benchmark), window.probabilities).max())
     return Decision(
         **{name: value for name, value in vars(allocation).items() if name != "weights"},
         weights=dict(zip(window.tickers, weights.tolist(), strict=True)),
         key=key,
-        mean_return=float(portfolio.mean() * window.periods_per_year),
+        mean_return=float(np.average(portfolio, weights=window.probabilities) * window.periods_per_year),
         dominates=certificate.dominates,
         least_slack=certificate.least_slack,
         binding=len(certificate.binding),

@@ -9,6 +9,7 @@ import pandas as pd
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.plan import Decisions
 from ssdfolio.engine.side_data import features_seen
+from ssdfolio.schemas.settings import ExposureBounds, GroupBounds
 from ssdfolio.schemas.tables import table
 from ssdfolio.strategies.types import BETA, Window
 
@@ -40,7 +41,7 @@ def _active_weights(weights: pd.Series, index_weights: pd.Series) -> pd.DataFram
     return both.assign(active_weight=both["weight"] - both["benchmark_weight"]).rename_axis("ticker").reset_index()
 
 
-def _of_features(window: Window, weights: pd.Series, bounds: Mapping[str, Any]) -> Iterator[Row]:
+def _of_features(window: Window, weights: pd.Series, bounds: Mapping[str, ExposureBounds | None]) -> Iterator[Row]:
     in_order = weights.reindex(window.tickers, fill_value=0.0).to_numpy()
     for name, limits in bounds.items():
         is_measured = window.features is None or name not in window.features
@@ -50,7 +51,7 @@ def _of_features(window: Window, weights: pd.Series, bounds: Mapping[str, Any]) 
         yield _row("feature", name, float(in_order @ window.exposure(name)), of_index, limits)
 
 
-def _of_groups(window: Window, weights: pd.Series, bounds: Mapping[str, Any]) -> Iterator[Row]:
+def _of_groups(window: Window, weights: pd.Series, bounds: Mapping[str, GroupBounds]) -> Iterator[Row]:
     for name, limits in bounds.items():
         members = window.in_group(name)
         of_index = np.nan if window.benchmark_weights is None else _total(window.benchmark_weights, members)
@@ -61,15 +62,20 @@ def _total(weights: pd.Series, tickers: Iterable[str]) -> float:
     return float(weights[weights.index.isin(tickers)].sum())
 
 
-def _row(kind: str, name: str, exposure: float, of_index: float, limits: Any) -> Row:
+def _row(kind: str, name: str, exposure: float, of_index: float, limits: ExposureBounds | GroupBounds | None) -> Row:
     """The limits are stated on the exposure itself, so active ones are moved by the index's."""
-    shift = of_index if getattr(limits, "active", False) else 0.0
-    stated = {} if limits is None else limits.given
+    low = high = np.nan
+    if limits:
+        shift = of_index if limits.active else 0.0
+        low, high = (np.nan if limit is None else limit + shift for limit in (limits.min, limits.max))
+    if kind == "group":  # a weight cannot pass 0 or 1, so a limit there is none
+        low, high = low if low > 0 else np.nan, high if high < 1 else np.nan
     return {
         "kind": kind,
         "name": name,
         "exposure": exposure,
         "benchmark_exposure": of_index,
         "active_exposure": exposure - of_index,
-        **{side: np.nan if stated.get(side) is None else stated[side] + shift for side in ("min", "max")},
+        "min": low,
+        "max": high,
     }

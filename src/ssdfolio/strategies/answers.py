@@ -95,8 +95,7 @@ def _as_allocation(answer: Any) -> Allocation:
     if isinstance(answer, Mapping | pd.Series | pd.DataFrame) or not hasattr(answer, "certificate"):
         return Allocation(answer)
     weights = answer.weights.to_numpy() if isinstance(answer.weights.index, pd.RangeIndex) else answer.weights
-    status = getattr(answer, "status", "fallback" if answer.fallback else "optimal")
-    return Allocation(weights, status, answer.fallback, answer.note)
+    return Allocation(weights, answer.status, answer.fallback, answer.note)
 
 
 def _in_order(answer: Any, tickers: tuple[str, ...]) -> Vector:

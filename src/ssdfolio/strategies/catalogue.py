@@ -12,7 +12,7 @@ from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.inputs import InputSettings
 from ssdfolio.schemas.method import Method
 from ssdfolio.schemas.settings import StrategySettings
-from ssdfolio.schemas.strategies import StrategySpec
+from ssdfolio.schemas.strategies import StrategySpec, code_file
 from ssdfolio.strategies.adapters import EstimatorStrategy, Forecaster, FunctionStrategy
 from ssdfolio.strategies.base import BaseStrategy, Strategy
 from ssdfolio.strategies.calibrated import SsdCalibrated, VarianceCalibrated
@@ -37,13 +37,25 @@ Rules = TypeVar("Rules", bound=Settings)
 
 
 @dataclass(frozen=True)
+class MarketContext:
+    """What the meaning of a strategy's settings depends on in the data."""
+
+    aliases: Mapping[str, str] = field(default_factory=dict)  # today's ticker for each other name
+    features: frozenset[str] = frozenset()
+    has_stock_costs: bool = False
+
+
+_NO_CONTEXT = MarketContext()
+
+
+@dataclass(frozen=True)
 class NamedStrategy:
     """A strategy under its label. It is pickled as its recipe, since a class from a user's file has no import path."""
 
     spec: StrategySpec
     defaults: Mapping[str, Any]  # what the study sets
     code: Code | None = None
-    aliases: Mapping[str, str] = field(default_factory=dict)
+    context: MarketContext = _NO_CONTEXT
     forecast_code: Code | None = None  # that `expected_returns` names
     data_digests: tuple[str, ...] = ()  # of the files that the settings of a user's code name
 
@@ -54,14 +66,14 @@ class NamedStrategy:
     @cached_property
     def strategy(self) -> BaseStrategy:
         own = {key: value for key, value in self.spec.settings.items() if key not in self._input_keys}
-        return with_current_names(_configured(self._rule, own, self.defaults), self.aliases)
+        return with_current_names(_configured(self._rule, own, self.defaults), self.context.aliases)
 
     @cached_property
     def inputs(self) -> InputSettings:
         """The settings of what the engine prepares for this strategy: its own, or else the study's."""
         strategy = self.strategy
         unused = set() if strategy.needs_dcc else set(DccSettings.model_fields)
-        if not getattr(strategy, "uses_expected_returns", True):
+        if not strategy.uses_expected_returns:
             unused.add("expected_returns")
         own = {key: value for key, value in self.spec.settings.items() if key in self._input_keys}
         if idle := sorted(own.keys() & unused):
@@ -70,9 +82,9 @@ class NamedStrategy:
             key: value for key, value in self.defaults.items() if key in InputSettings.model_fields.keys() - unused
         }
         inputs = InputSettings.parse(shared | own)
-        if inputs.half_life and not getattr(strategy, "takes_probabilities", True):
+        if inputs.half_life and not strategy.takes_probabilities:
             raise InputError(
-                "its risk model takes every row as equally likely, so it cannot have a half_life. "
+                "its model takes every row as equally likely, so it cannot have a half_life. "
                 "Set half_life in the tables of the other strategies, or leave this one out."
             )
         return inputs
@@ -123,36 +135,31 @@ class NamedStrategy:
     @cached_property
     def _input_keys(self) -> set[str]:
         """The keys of its table that are for the engine. A user's own setting, such as `half_life`, stays theirs."""
-        return InputSettings.model_fields.keys() - _own_settings(self._rule)
+        keys = InputSettings.model_fields.keys() - _own_settings(self._rule)
+        for key in ("expected_returns", "benchmark_weights"):  # a function may take these values as arguments
+            value = self.spec.settings.get(key)
+            if isinstance(value, str) and (value in self.context.features or code_file(value)):
+                keys.add(key)
+        return keys
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedStrategy, (self.spec, self.defaults, self.code, self.aliases, self.forecast_code, self.data_digests)
+        return NamedStrategy, (self.spec, self.defaults, self.code, self.context, self.forecast_code, self.data_digests)
 
 
 def strategies_of(
-    method: Method,
-    specs: Sequence[StrategySpec] | None = None,
-    aliases: Mapping[str, str] | None = None,
-    *,
-    stock_costs: bool = False,
+    method: Method, specs: Sequence[StrategySpec] | None = None, context: MarketContext = _NO_CONTEXT
 ) -> list[NamedStrategy]:
-    """Load users' code and check every setting. InputError names the strategy that is wrong.
-
-    Args:
-        specs: The strategies that are wanted, if not all.
-        aliases: Today's ticker for each other name that a mandate may use.
-        stock_costs: Whether some stocks have a cost of trading of their own.
-    """
+    """Load users' code and check every setting, of `specs` or else of all. InputError names the strategy at fault."""
     shared = {*StrategySettings.model_fields, *InputSettings.model_fields}
     defaults = {key: value for key, value in method.given.items() if key in shared}
     defaults["cost_bps"] = method.cost_bps  # set or not, it is what the accounting charges
-    if stock_costs:
+    if context.has_stock_costs:
         defaults["stock_costs"] = True
     strategies, read_code, read_data = [], cache(Code.read), cache(digest_of_data)
     for spec in method.specs if specs is None else specs:
         try:
             is_code = isinstance(spec.type, str) and spec.type not in TYPES
-            named = NamedStrategy(spec, defaults, read_code(spec.type) if is_code else None, aliases or {})
+            named = NamedStrategy(spec, defaults, read_code(spec.type) if is_code else None, context)
             if isinstance(reference := named.inputs.expected_returns, str) and not named.inputs.forecast_feature:
                 named = replace(named, forecast_code=read_code(reference))
             if named.code and (files := data_files(named.strategy.model_dump(), named.code.folder)):
