@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 from ssdfolio.optimize.problem import Problem
 from ssdfolio.optimize.textbook import mandate_rules
@@ -25,6 +26,17 @@ def strategy_of(rule, problem):
 def given(problem):
     """The window and the holdings."""
     window = Window(problem.tickers, problem.scenarios, problem.benchmark, None, problem.groups, problem.forecast)
+    costs = () if problem.stock_costs is None else zip(problem.tickers, problem.stock_costs, strict=True)
+    index = problem.benchmark_weights
+    window = replace(
+        window,
+        probabilities=problem.probabilities,
+        expected_returns=problem.expected_returns,
+        features=pd.DataFrame(problem.features, list(problem.tickers)) if problem.features else None,
+        benchmark_weights=None if index is None else pd.Series(index, list(problem.tickers)),
+        groupings=problem.groupings,
+        cost_bps=dict(costs),
+    )
     return window, None if problem.held is None else Holdings(problem.held)
 
 

@@ -1,5 +1,6 @@
 """SSD as a skfolio optimiser. Importing this module imports skfolio."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
+from ssdfolio.api.side_inputs import ByTicker
 from ssdfolio.api.ssd import optimize_ssd
 from ssdfolio.schemas.errors import InputError
 
@@ -19,8 +21,9 @@ class SSDOptimization(BaseOptimization):  # type: ignore[misc]
 
     Args:
         max_weight, min_weight, weight_bounds, groups, group_bounds, max_tracking_error, max_holdings, min_position,
-            time_limit: The mandate, as in `optimize_ssd`.
-        excess_return, tail_scale, method, periods_per_year: As in `optimize_ssd`.
+            max_active_weight, exposure_bounds, concentration, time_limit: The mandate, as in `optimize_ssd`.
+        expected_returns, probabilities, half_life, tracking_aversion, features, benchmark_weights, securities,
+            excess_return, tail_scale, method, periods_per_year: As in `optimize_ssd`.
         portfolio_params, fallback, previous_weights, raise_on_failure: As in every skfolio optimiser.
 
     Attributes:
@@ -42,7 +45,7 @@ class SSDOptimization(BaseOptimization):  # type: ignore[misc]
         *,
         min_weight: float = 0.0,
         groups: Mapping[str, str] | None = None,
-        group_bounds: Mapping[str, Mapping[str, float]] | None = None,
+        group_bounds: Mapping[str, Mapping[str, Any]] | None = None,
         excess_return: float = 0.0,
         tail_scale: float = 1.0,
         method: Literal["cuts", "paper"] = "cuts",
@@ -52,6 +55,16 @@ class SSDOptimization(BaseOptimization):  # type: ignore[misc]
         min_position: float | None = None,
         time_limit: float = 30.0,
         periods_per_year: float | None = None,
+        expected_returns: ByTicker | str | None = None,
+        probabilities: ArrayLike | None = None,
+        half_life: float | None = None,
+        tracking_aversion: float = 0.0,
+        features: pd.DataFrame | None = None,
+        benchmark_weights: ByTicker | str | None = None,
+        max_active_weight: float | None = None,
+        exposure_bounds: Mapping[str, Mapping[str, Any]] | None = None,
+        concentration: Mapping[str, float] | None = None,
+        securities: pd.DataFrame | None = None,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,
@@ -71,28 +84,23 @@ class SSDOptimization(BaseOptimization):  # type: ignore[misc]
         self.min_position = min_position
         self.time_limit = time_limit
         self.periods_per_year = periods_per_year
+        self.expected_returns = expected_returns
+        self.probabilities = probabilities
+        self.half_life = half_life
+        self.tracking_aversion = tracking_aversion
+        self.features = features
+        self.benchmark_weights = benchmark_weights
+        self.max_active_weight = max_active_weight
+        self.exposure_bounds = exposure_bounds
+        self.concentration = concentration
+        self.securities = securities
 
     def fit(self, X: pd.DataFrame | ArrayLike, y: pd.Series | ArrayLike | None = None) -> Self:
         """Choose the weights from simple returns `X` (days, stocks) and the benchmark's `y` (days,)."""
         if y is None:
             raise InputError("SSDOptimization needs the benchmark's returns. Pass them as y: fit(X, y).")
-        best = optimize_ssd(
-            X,
-            y,
-            self.max_weight,
-            min_weight=self.min_weight,
-            groups=self.groups,
-            group_bounds=self.group_bounds,
-            excess_return=self.excess_return,
-            tail_scale=self.tail_scale,
-            method=self.method,
-            weight_bounds=self.weight_bounds,
-            max_tracking_error=self.max_tracking_error,
-            max_holdings=self.max_holdings,
-            min_position=self.min_position,
-            time_limit=self.time_limit,
-            periods_per_year=self.periods_per_year,
-        )
+        arguments = inspect.signature(optimize_ssd).parameters
+        best = optimize_ssd(X, y, **{name: value for name, value in vars(self).items() if name in arguments})
         validate_data(self, X, skip_check_array=True)
         self.weights_ = best.weights.to_numpy(copy=True)
         self.certificate_ = best.certificate

@@ -121,9 +121,9 @@ class ExposureBound(Rule):
 
     @property
     def bounds_in_words(self) -> str:
-        sides = [
-            f"{side} {bound:g}" for side, bound in (("min", self.least), ("max", self.most)) if math.isfinite(bound)
-        ]
+        """The bounds that some portfolio breaks."""
+        sides = [f"min {self.least:g}"] if self.low > self.loadings.min() else []
+        sides += [f"max {self.most:g}"] if self.high < self.loadings.max() else []
         beside = "" if self.of_index is None else f" from the index's {self.of_index:.4g}"
         return f'"{self.subject}" {", ".join(sides)}{beside}'
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.atoms.norm import norm
 from cvxpy.atoms.norm1 import norm1
+from cvxpy.atoms.sum_squares import sum_squares
 
 from ssdfolio.arrays import Vector
 from ssdfolio.market.frequency import DAILY
@@ -25,7 +27,7 @@ def textbook_ssd(problem: Problem, solver: str = cp.HIGHS) -> Vector | None:
 
     Args:
         problem: The returns and the mandate. Safety margins and costs are not read.
-        solver: Any that cvxpy has for the problem. A tracking-error limit needs a conic one, such as "CLARABEL".
+        solver: Any that cvxpy has for the problem. A term or limit on tracking needs one such as "CLARABEL".
 
     Example:
         >>> from ssdfolio.schemas.method import Method
@@ -33,35 +35,67 @@ def textbook_ssd(problem: Problem, solver: str = cp.HIGHS) -> Vector | None:
         >>> textbook_ssd(Problem(("A", "B"), returns, index, Method()))
         array([0.25, 0.75])
     """
-    returns, index = PERCENT * problem.scenarios, PERCENT * problem.benchmark
-    weights, portfolio = cp.Variable(len(problem.tickers)), cp.Variable(len(index))
-    below = cp.Variable((len(index), len(index)), nonneg=True)  # threshold by day
-    dominance = [
-        portfolio == returns @ weights,
-        below >= index[:, None] - portfolio[None, :],
-        below.sum(axis=1) <= np.maximum(index[:, None] - index, 0).sum(axis=1),
-    ]
-    program = cp.Problem(cp.Maximize(returns.mean(axis=0) @ weights), dominance + mandate_rules(problem, weights))
+    weights = cp.Variable(len(problem.tickers))
+    rules = dominance_rules(problem, weights) + mandate_rules(problem, weights)
+    program = cp.Problem(cp.Maximize(mean_less_tracking(problem, weights)), rules)
     program.solve(solver=solver, canon_backend=cp.SCIPY_CANON_BACKEND)
     if program.status not in {cp.OPTIMAL, cp.INFEASIBLE}:
         raise SolverError(f"the textbook LP ended as {program.status}")
     return None if weights.value is None else np.asarray(weights.value)
 
 
+def mean_less_tracking(problem: Problem, weights: Any) -> Any:
+    """μ·w − `tracking_aversion` × Var(X − Y), in percent a row."""
+    mean = _probabilities(problem) @ problem.scenarios
+    if problem.expected_returns is not None:
+        mean = problem.expected_returns / _rows_a_year(problem)
+    if not (aversion := problem.method.tracking_aversion):
+        return PERCENT * mean @ weights
+    return PERCENT * mean @ weights - aversion / PERCENT * sum_squares(PERCENT * _active_deviations(problem, weights))
+
+
+def dominance_rules(problem: Problem, weights: cp.Variable, theta: Any = 0.0) -> list[Any]:
+    """E[(y − X + θ)+] ≤ E[(y − Y)+] at each benchmark return y, with θ in percent a row."""
+    returns, index = PERCENT * problem.scenarios, PERCENT * problem.benchmark
+    portfolio, masses = cp.Variable(len(index)), len(index) * _probabilities(problem)
+    below = cp.Variable((len(index), len(index)), nonneg=True)  # threshold by day
+    return [
+        portfolio == returns @ weights - theta,
+        below >= index[:, None] - portfolio[None, :],
+        below @ masses <= np.maximum(index[:, None] - index, 0) @ masses,
+    ]
+
+
 def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
     """The mandate, word for word from its definition."""
     method = problem.method
     rules = [weights.sum() == 1, weights >= method.min_weight, weights <= method.max_weight]
-    for group, bounds in method.group_bounds.items():
-        total = np.array([problem.groups.get(ticker) == group for ticker in problem.tickers], float) @ weights
+    for name, bounds in method.group_bounds.items():
+        column, _, value = name.partition(":")
+        groups, group = (problem.groupings[column], value) if column in problem.groupings else (problem.groups, name)
+        members = np.array([groups.get(ticker) == group for ticker in problem.tickers], float)
+        total = members @ (weights - problem.benchmark_weights if bounds.active else weights)
         rules += [total >= bounds.min, total <= bounds.max]
+    for name, limits in method.exposure_bounds.items():
+        if name in problem.features:
+            exposure = problem.features[name] @ (weights - problem.benchmark_weights if limits.active else weights)
+        else:
+            covariance = np.cov(problem.benchmark, problem.scenarios.T, aweights=_probabilities(problem))
+            exposure = covariance[0, 1:] / covariance[0, 0] @ weights - float(limits.active)
+        rules += [] if limits.min is None else [exposure >= limits.min]
+        rules += [] if limits.max is None else [exposure <= limits.max]
+    if (most := method.max_active_weight) is not None:
+        rules += [weights - problem.benchmark_weights <= most, weights - problem.benchmark_weights >= -most]
+    if limit := method.concentration:
+        is_large, counted = cp.Variable(weights.size, boolean=True), cp.Variable(weights.size, nonneg=True)
+        rules += [weights <= limit.above + is_large, counted >= weights - (1 - is_large), counted.sum() <= limit.total]
     for stock, ticker in enumerate(problem.tickers):
         if own := method.weight_bounds.get(ticker):
             rules += [weights[stock] >= own.min, weights[stock] <= own.max]
     if method.max_tracking_error:
-        excess, rows = problem.scenarios @ weights - problem.benchmark, len(problem.benchmark)
-        yearly = np.sqrt((method.periods_per_year or DAILY.periods_per_year) / (rows - 1))
-        rules.append(yearly * norm(excess - excess.sum() / rows) <= method.max_tracking_error)
+        rows = len(problem.benchmark)
+        yearly = np.sqrt(_rows_a_year(problem) * rows / (rows - 1))
+        rules.append(norm(yearly * _active_deviations(problem, weights)) <= method.max_tracking_error)
     if method.max_holdings or method.min_position:
         is_held = cp.Variable(len(problem.tickers), boolean=True)
         rules += [weights <= is_held, weights >= (method.min_position or 0) * is_held]
@@ -71,3 +105,18 @@ def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
         sold_out = sum(weight for ticker, weight in problem.held.items() if ticker not in problem.tickers)
         rules.append((norm1(weights - held) + sold_out) / 2 <= method.max_turnover)
     return rules
+
+
+def _active_deviations(problem: Problem, weights: Any) -> Any:
+    """A vector whose squared length is Var(X − Y)."""
+    probabilities, active = _probabilities(problem), problem.scenarios @ weights - problem.benchmark
+    return multiply(np.sqrt(probabilities), active - probabilities @ active)
+
+
+def _probabilities(problem: Problem) -> Vector:
+    rows = len(problem.benchmark)
+    return np.full(rows, 1 / rows) if problem.probabilities is None else problem.probabilities
+
+
+def _rows_a_year(problem: Problem) -> float:
+    return problem.method.periods_per_year or DAILY.periods_per_year

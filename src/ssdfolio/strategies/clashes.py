@@ -10,16 +10,19 @@ import numpy as np
 
 from ssdfolio.arrays import Mask, Vector
 from ssdfolio.optimize.counting import MaxHoldings
+from ssdfolio.optimize.cuts import INSIDE, NormLimit
 from ssdfolio.optimize.cutting_planes import CuttingPlanes
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.mandate import ROUNDING, Mandate
-from ssdfolio.optimize.positions import maximise
+from ssdfolio.optimize.positions import highest_gain, maximise
 from ssdfolio.optimize.quadratic import least_on_few, least_within
 from ssdfolio.optimize.rules import Caps, ExposureBound, Floors, GroupBound, Rule, StockBound, TrackingLimit
 from ssdfolio.optimize.solution import Objective
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.settings import AccountRules, MandateSettings, WindowSettings
 from ssdfolio.strategies.types import Groupings, tickers_in_group
+
+MOST_STEPS = 100  # of 470 stocks, a tracking error of 2% takes up to 20
 
 
 def check_names(
@@ -73,6 +76,8 @@ def _example(mandate: Mandate) -> Vector:
     if not mandate.breaches(even := mandate.with_room().nearby(np.full(mandate.size, 1 / mandate.size))):
         return even
     if (limit := mandate.tracking) and not mandate.linear.breaches(even):
+        if not mandate.breaches(close := _towards_the_index(mandate.linear, limit.cone, even)):
+            return close
         closest = _least_tracking_error(mandate, limit)
         if not mandate.breaches(closest):
             return closest
@@ -83,6 +88,23 @@ def _example(mandate: Mandate) -> Vector:
             if not mandate.breaches(few):
                 return few
     return maximise(CuttingPlanes(), Objective(np.zeros(mandate.size)), mandate).weights
+
+
+def _towards_the_index(mandate: Mandate, limit: NormLimit, weights: Vector) -> Vector:
+    """Lower the tracking error of `weights` by Frank-Wolfe steps, and stop as soon as it is within the limit.
+
+    The least tracking error holds hundreds of stocks and takes seconds to find, and any allowed portfolio will do.
+    """
+    for _ in range(MOST_STEPS):
+        distances = limit.factor @ weights
+        if np.linalg.norm(distances) <= limit.most - INSIDE:
+            break
+        direction = highest_gain(mandate, -distances @ limit.factor) - weights
+        change = limit.factor @ direction
+        if (descent := -distances @ change) <= 0:
+            break
+        weights = weights + min(descent / (change @ change), 1.0) * direction
+    return weights
 
 
 def _least_tracking_error(mandate: Mandate, limit: TrackingLimit) -> Vector:
