@@ -29,7 +29,9 @@ nav:
       - choosing.md
       - strategies.md
       - mandates.md
+      - features.md
       - own-strategies.md
+      - signal.md
       - dcc.md
   - Backtests:
       - method.md
