@@ -70,14 +70,14 @@ def test_a_strategy_has_one_colour_in_every_chart(page):
     assert len(pairs) == len(dict(pairs)) == len({colour for _, colour in pairs}) == 8
 
 
-@pytest.mark.parametrize("scenarios", ["log", "simple"])
+@pytest.mark.parametrize(("scenarios", "half_life"), [("log", None), ("simple", None), ("simple", 100)])
 @pytest.mark.parametrize("upcoming", [None, pd.Timestamp("2020-01-02")])
-def test_the_lowest_point_of_an_in_sample_curve_is_the_margin_of_its_certificate(scenarios, upcoming):
+def test_the_lowest_point_of_an_in_sample_curve_is_the_margin_of_its_certificate(scenarios, half_life, upcoming):
     returns, benchmark = simulated_returns(dates=pd.bdate_range("2018-01-02", "2019-12-31"))
     returns.iloc[-60, 2] = np.nan
     market = market_of(returns, benchmark)
     settings = {"windows": 400, "start": "2019-12", "strategies": ["equal-weight", "ssd-scaled"]}
-    study, results = run(market, upcoming, scenarios=scenarios, **settings)
+    study, results = run(market, upcoming, scenarios=scenarios, half_life=half_life, **settings)
     shown = curves(charts(render(study, results, market, [], {}), "dominance")[0][0])
     margins = 1e4 * results.decisions.groupby("strategy")["margin"].last()
     assert {name: min(curve) for name, curve in shown.items()} == pytest.approx(dict(margins), abs=1e-3)

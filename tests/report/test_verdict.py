@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from skfolio.measures import cvar
 
+from ssdfolio.report import grids
 from ssdfolio.report.page import render
+from ssdfolio.report.wording import Wording
 from tests.browser import PHONE, drawn, faults
-from tests.report.pages import market_of, run, saved, section, words
+from tests.report.pages import charts, curves, market_of, run, saved, section, words
 from tests.simulated import simulated_returns
 
 
@@ -116,3 +118,35 @@ def test_a_phone_shows_the_tail_loss_and_keeps_each_weight_on_one_line(page, tmp
         assert tail_loss["x"] + tail_loss["width"] <= PHONE["viewport"]["width"]
         assert set(lines) == {1}
         assert faults(seen) == []
+
+
+@pytest.fixture(scope="module")
+def offsets(market):
+    grid = {"rebalance_offset": [0, 5, 10], "max_weight": [0.3, 0.5]}
+    study, results = run(market, windows=250, strategy={"ssd": {"grid": grid}})
+    return results, render(study, results, market, [], {})
+
+
+def test_the_spread_across_offsets_is_given_for_each_value_of_the_other_settings(offsets):
+    results, page = offsets
+    growth = results.summary.set_index("strategy")["annual_growth_rate"]
+    tight, loose = (100 * np.ptp(growth.filter(like=f"max_weight={cap}")) for cap in (0.3, 0.5))
+
+    said = words(section(page, "offsets")).replace("[ ", "[")
+
+    assert f"ssd[max_weight=0.3] {tight:.1f} " in said
+    assert f"ssd[max_weight=0.5] {loose:.1f} " in said
+    assert f"moved its annual growth by {tight:.1f} points" in words(section(page, "verdict"))
+
+
+def test_each_offset_shows_its_own_latest_portfolio_and_trades(offsets, market):
+    results, page = offsets
+    by_strategy = results.decisions.groupby("strategy")
+
+    margins, trades = curves(charts(page, "dominance")[0][0]), curves(charts(page, "turnover")[0][0])
+
+    lowest = {name: min(curve) for name, curve in margins.items()}
+    assert lowest == pytest.approx(dict(1e4 * by_strategy["margin"].last()), abs=1e-3)
+    for name, turnover in by_strategy["turnover"]:
+        assert [share for share in trades[name] if share is not None] == pytest.approx(list(turnover[1:]), abs=1e-4)
+    assert len(grids.latest_weights(results, Wording(market.frequency))[0].rows) == 6

@@ -9,7 +9,7 @@ from ssdfolio.market.benchmark import EQUAL_WEIGHT
 from ssdfolio.market.market import Market
 from ssdfolio.report.certificates import lost_in_simple_returns
 from ssdfolio.report.document import basis_points, number
-from ssdfolio.report.wording import Wording, counted
+from ssdfolio.report.wording import Wording, costs, counted
 from ssdfolio.schemas.errors import listed
 from ssdfolio.schemas.study import Study
 
@@ -17,13 +17,14 @@ Caveats = Iterator[tuple[str, str]]
 
 
 def caveats(study: Study, results: Results, market: Market, words: Wording) -> dict[str, str]:
-    """Each caveat under its heading."""
+    """Give each caveat under its heading."""
     return dict(
         [
             *_of_data(study, market, words),
             *_of_halts(study, results.halts, words),
-            *_of_trading(study),
+            *_of_trading(study, market),
             *_of_decisions(results.decisions),
+            *_of_calibration(study, results.decisions),
             *_of_certificates(results.decisions, words),
         ]
     )
@@ -87,26 +88,27 @@ def _of_halts(study: Study, halts: pd.DataFrame, words: Wording) -> Caveats:
 
 
 def _lost_if_worthless(ended: pd.DataFrame) -> pd.Series:
-    """By window and strategy, the share of final wealth that rests on what the `ended` holdings were booked at."""
+    """Find the share of each strategy's final wealth that rests on what the `ended` holdings were booked at."""
     by_date = ended.assign(booked=ended["weight"] * ended["return"]).groupby(["window", "strategy", "date"])
     kept = (1 - by_date["weight"].sum()) / (1 + by_date["booked"].sum())
     return 1 - kept.fillna(1).groupby(["window", "strategy"]).prod()
 
 
-def _of_trading(study: Study) -> Caveats:
+def _of_trading(study: Study, market: Market) -> Caveats:
     if study.accounting == "paper":
         yield (
             "The paper's accounting",
             "Weights are held fixed and log returns are compounded as if they were simple. That understates growth, "
             "most for the most volatile series, and no account would show it.",
         )
-    if study.cost_bps:
+    by_stock = bool(market.securities.cost_bps)
+    if study.cost_bps or by_stock:
         yield (
             "Costs",
-            f"Trading costs {study.cost_bps:g} bp of the amount, with no market impact. The index pays nothing.",
+            f"The backtest is {costs(study, by_stock=by_stock)}, with no market impact. The index pays nothing.",
         )
     else:
-        yield "No trading costs", "Returns are gross, which favours the strategies that trade most."
+        yield "No trading costs", "The backtest's returns are gross, which favours the strategies that trade most."
     if not study.execution_lag:
         yield "No execution lag", "Each portfolio is bought at the same close that ends its window."
 
@@ -121,7 +123,12 @@ def _of_decisions(decisions: pd.DataFrame) -> Caveats:
     ):
         if marked.any():
             yield heading, f"{marked.sum():,} of {len(decisions):,} decisions {what}. The decisions table marks each."
-    if len(short := decisions[decisions["tail_scale"].notna() & (decisions["theta"] < 0)]):
+
+
+def _of_calibration(study: Study, decisions: pd.DataFrame) -> Caveats:
+    by_variance = [spec.label for spec in study.specs if spec.type == "variance-calibrated"]
+    calibrated = decisions[decisions["tail_scale"].notna() & ~decisions["strategy"].isin(by_variance)]
+    if len(short := calibrated[calibrated["theta"] < 0]):
         yield (
             "Calibrated margins",
             f"At {counted(len(short), 'rebalance')} no portfolio dominated the narrowed index that ssd-calibrated aims "

@@ -1,14 +1,17 @@
 """What the certificates say: the latest portfolios with their margins, and a count over all decisions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ssdfolio.arrays import Vector
 from ssdfolio.market.market import Market
-from ssdfolio.optimize.dominance import tail_shortfall
+from ssdfolio.optimize.dominance import TOLERANCE, tail_shortfall
 from ssdfolio.schemas.method import BENCHMARK
+from ssdfolio.strategies.types import halving_probabilities
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,29 @@ class Latest:
         }
         return cls(window, last["date"].max(), last, holdings)
 
-    def margins(self, market: Market, kind: str | None = None) -> pd.DataFrame:
-        """Each portfolio's `tail_margins` over its window, in "log" or "simple" returns, or else in its own scenarios.
+    def margins(self, market: Market, half_lives: Mapping[str, float], kind: str | None = None) -> pd.DataFrame:
+        """Give each portfolio's `tail_margins` over its window, in its own scenarios or in returns of this `kind`.
 
         A stale decision is left out: it was made on other data, so its curve would not be its certificate's.
         """
         curves = {}
         for decision in self.decisions[~self.decisions["stale"]].itertuples():
-            end = int(market.returns.index.searchsorted(decision.date))
-            rows, held = slice(max(end - self.window, 0), end), self.holdings[decision.strategy]
-            stocks = market.returns.iloc[rows][held.index].fillna(0).to_numpy()
-            index = market.benchmark.iloc[rows].to_numpy()
-            if (kind or decision.scenarios) == "simple":
-                stocks, index = np.expm1(stocks), np.expm1(index)
-            curves[decision.strategy] = -tail_shortfall(stocks @ held.to_numpy(), index)
+            returns = self._in_window(market, decision.strategy, decision.date)
+            probabilities = None
+            # A user's strategy may have an option of its own called half_life. Its rows are then equally likely.
+            equal_rows_margin = -tail_shortfall(*returns[decision.scenarios]).max()
+            if decision.strategy in half_lives and abs(equal_rows_margin - decision.margin) > TOLERANCE:
+                probabilities = halving_probabilities(self.window, half_lives[decision.strategy])
+            curves[decision.strategy] = -tail_shortfall(*returns[kind or decision.scenarios], probabilities)
         return pd.DataFrame(curves)
+
+    def _in_window(self, market: Market, strategy: str, date: pd.Timestamp) -> dict[str, tuple[Vector, Vector]]:
+        """Give the portfolio's and the index's returns in the window before `date`, in each kind of scenario."""
+        end = int(market.returns.index.searchsorted(date))
+        rows, held = slice(max(end - self.window, 0), end), self.holdings[strategy]
+        stocks = market.returns.iloc[rows][held.index].fillna(0).to_numpy()
+        index, weights = market.benchmark.iloc[rows].to_numpy(), held.to_numpy()
+        return {"log": (stocks @ weights, index), "simple": (np.expm1(stocks) @ weights, np.expm1(index))}
 
 
 def tail_margins(returns: pd.DataFrame) -> pd.DataFrame:

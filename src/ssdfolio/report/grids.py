@@ -8,7 +8,8 @@ import pandas as pd
 from ssdfolio.evaluate.results import Results
 from ssdfolio.report.lineup import MOST_SIDE_BY_SIDE
 from ssdfolio.report.wording import Wording, costs
-from ssdfolio.schemas.method import BENCHMARK, Method
+from ssdfolio.schemas.method import BENCHMARK
+from ssdfolio.schemas.study import Study
 
 SMALLEST_SHOWN = 0.00005  # a weight that would print as 0.00%
 LONGEST_HEADING = 20  # a longer label, such as a grid's point, reads better at the start of a row
@@ -78,11 +79,12 @@ def _by_year(title: str, summary: pd.DataFrame, yearly: pd.DataFrame) -> Grid:
     return Grid(title, ["year", *summary["strategy"]], rows, totals)
 
 
-def performance_key(results: Results, method: Method) -> str:
+def performance_key(results: Results, study: Study) -> str:
+    by_stock = bool(study.securities) and bool(results.summary["costs"].any())
     by_year = [_side_by_side(labels) for _, labels in results.summary.groupby("window")["strategy"]]
     return (
-        f"The backtest's growth is a factor (1.67 is +67%), by {method.accounting} accounting, "
-        f"{costs(method, results.summary)}. "
+        f"The backtest's growth is a factor (1.67 is +67%), by {study.accounting} accounting, "
+        f"{costs(study, by_stock=by_stock)}. "
         f"{'* marks a part year. ' * any(by_year)}"
         "The tail loss is the mean loss in the worst 5% of returns (CVaR). "
         "Fallbacks are rebalances at which the strategy's problem could not be solved as stated."

@@ -118,7 +118,7 @@ def render(
         own = replace(results, **{name: table[table["window"] == size] for name, table in vars(results).items()})
         own_tests = tested[tested["window"] == size]
         windows.append(window := Window.of(size, own, own_tests, lineup, study, words))
-        for section, chart in _charts(window, own, own_tests, market, words):
+        for section, chart in _charts(window, own, own_tests, market, study, words):
             drawn[section].append(chart)
     return document(
         "report.html.jinja",
@@ -131,7 +131,8 @@ def render(
         windows=windows,
         trials=tested.to_dict("records"),
         charts=drawn,
-        costs=costs(study, results.summary),
+        half_lives=_half_lives(study),
+        costs=costs(study, by_stock=bool(market.securities.cost_bps)),
         loadings=Loadings.of(study, results.daily, factors),
         caveats=caveats(study, results, market, words),
         findings=_by_severity(findings),
@@ -154,7 +155,7 @@ def _featured_first(summary: pd.DataFrame, lineup: Lineup, traded_window: int | 
 
 
 def _charts(
-    window: Window, own: Results, tested: pd.DataFrame, market: Market, words: Wording
+    window: Window, own: Results, tested: pd.DataFrame, market: Market, study: Study, words: Wording
 ) -> Iterator[tuple[str, Chart]]:
     """Draw one window's charts, each with its section."""
     title, lineup, latest = window.title, window.lineup, window.latest
@@ -162,8 +163,11 @@ def _charts(
         "turnover": charts.turnover_chart(title, own.decisions, lineup),
         "tail_scale": charts.tail_scale_chart(title, own.decisions, lineup),
     }
-    if not (margins := latest.margins(market)).empty:
-        simple = latest.margins(market, "simple") if (latest.decisions["scenarios"] == "log").any() else None
+    half_lives = _half_lives(study)
+    if not (margins := latest.margins(market, half_lives)).empty:
+        simple = (
+            latest.margins(market, half_lives, "simple") if (latest.decisions["scenarios"] == "log").any() else None
+        )
         lines["in_sample"] = charts.tail_chart(title, margins, lineup, words, simple)
     if window.rows:
         growth, margins = by_strategy(own.daily, "growth"), certificates.tail_margins(by_strategy(own.daily, "return"))
@@ -176,6 +180,11 @@ def _charts(
     yield "weights", maps.weights_chart(title, own.weights, lineup)
     if intervals := charts.interval_chart(title, tested, lineup):
         yield "intervals", intervals
+
+
+def _half_lives(study: Study) -> dict[str, float]:
+    half_lives = {spec.label: spec.settings.get("half_life", study.half_life) for spec in study.specs}
+    return {label: half_life for label, half_life in half_lives.items() if half_life}
 
 
 def _by_severity(findings: Sequence[Finding]) -> dict[str, list[Finding]]:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import pandas as pd
-
 from ssdfolio.market.frequency import Frequency
 from ssdfolio.schemas.method import Interval, Method
 
@@ -50,11 +48,11 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
 
 
-def costs(method: Method, summary: pd.DataFrame) -> str:
-    """Say whether a backtest is before or after costs. Stocks may have costs of their own, in place of `cost_bps`."""
-    if method.cost_bps:
-        return f"after costs of {method.cost_bps:g} bp"
-    return "after each stock's own costs" if summary["costs"].any() else "before costs"
+def costs(method: Method, *, by_stock: bool = False) -> str:
+    """Say whether a backtest is before or after costs. With `by_stock`, a stock may have a cost of its own."""
+    if by_stock:
+        return f"after costs of {method.cost_bps:g} bp, or a stock's own cost where it has one"
+    return f"after costs of {method.cost_bps:g} bp" if method.cost_bps else "before costs"
 
 
 def shortened(label: str, size: int) -> str:
