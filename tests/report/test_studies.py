@@ -14,7 +14,7 @@ from ssdfolio.report.document import basis_points
 from ssdfolio.report.figures import time_series
 from ssdfolio.report.lineup import Lineup
 from ssdfolio.report.page import render
-from ssdfolio.report.settings import strategy_tables
+from ssdfolio.report.settings import settings, strategy_tables
 from ssdfolio.report.wording import Wording
 from ssdfolio.schemas.study import Study
 from tests.browser import PHONE, drawn, faults
@@ -154,6 +154,9 @@ def test_a_users_code_is_named_without_its_folder():
     study = study_of(strategy={"mine": {"type": "/private/desk/signals.py:momentum", "grid": {"top": [3, 5]}}})
 
     assert strategy_tables(study) == {"mine": {"type": "signals.py:momentum", "top": "each of 3, 5"}}
+    assert (
+        settings(study_of(expected_returns="/private/desk/signals.py:value"))["expected_returns"] == "signals.py:value"
+    )
 
 
 @pytest.fixture(scope="module")

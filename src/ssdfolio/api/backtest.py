@@ -96,7 +96,9 @@ def backtest(
     factors = factor_returns(factors)
     plan = make_plan(Backtest.of(history, method, holdings=held))
     work = run_on_threads(plan, threads or environment.threads())
-    return BacktestResults.of(tabulate(plan.backtest, work.decisions, work.estimates), history, method, factors)
+    return BacktestResults.of(
+        tabulate(plan.backtest, work.decisions, work.estimates), market, method, history.risk_free, factors
+    )
 
 
 def _as_tables(strategies: Iterable[Any] | Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What `backtest` returns: its tables, and the ways to look at them in a notebook."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 import ssdfolio
-from ssdfolio.engine.history import History
 from ssdfolio.evaluate.drawdowns import worst_drawdowns
 from ssdfolio.evaluate.evidence import evidence
 from ssdfolio.evaluate.factors import factor_loadings
@@ -22,7 +21,6 @@ from ssdfolio.report.export import write_file
 from ssdfolio.report.lineup import Lineup
 from ssdfolio.report.wording import Wording
 from ssdfolio.schemas.errors import InputError
-from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
 from ssdfolio.schemas.study import Study
 from ssdfolio.schemas.tables import FACTOR_COLUMNS
@@ -39,7 +37,6 @@ class _Inputs:
 
     study: Study
     market: Market
-    findings: tuple[Finding, ...]
     factors: pd.DataFrame | None
 
 
@@ -63,12 +60,13 @@ class BacktestResults(Results):
     _inputs: _Inputs
 
     @classmethod
-    def of(cls, tables: Results, history: History, method: Method, factors: pd.DataFrame | None = None) -> Self:
+    def of(
+        cls, tables: Results, market: Market, method: Method, risk_free: float | pd.Series, factors: pd.DataFrame | None
+    ) -> Self:
         """Join a backtest's tables to the inputs that they came from."""
-        index = history.benchmark.rename(history.benchmark.name or "the index")
-        market = Market(history.returns, index, pd.DataFrame(), pd.DataFrame(), membership=history.membership)
+        market = replace(market, benchmark=market.benchmark.rename(market.benchmark.name or "the index"), features={})
         results = cls(**vars(tables))
-        results._inputs = _Inputs(_as_study(method, history), market, tuple(history.findings), factors)
+        results._inputs = _Inputs(_as_study(method, risk_free), market, factors)
         return results
 
     @property
@@ -116,7 +114,7 @@ class BacktestResults(Results):
         if file.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"The report is a web page, so {file} is no name for it. Give one that ends in .html.")
         facts = {"Made by": f"ssdfolio {ssdfolio.__version__}, from Python"}
-        page = render(inputs.study, self, inputs.market, inputs.findings, facts, factors=inputs.factors)
+        page = render(inputs.study, self, inputs.market, inputs.market.findings, facts, factors=inputs.factors)
         write_file(file, page.encode())
         return file
 
@@ -151,11 +149,11 @@ def factor_returns(factors: Factors | None) -> pd.DataFrame | None:
     return checked_factors(table.astype(float), "factors")
 
 
-def _as_study(method: Method, history: History) -> Study:
+def _as_study(method: Method, risk_free: float | pd.Series) -> Study:
     """Describe a backtest as the report expects. It is not validated, since it names no data file."""
     tables = {label: table.model_copy(update=_without_code(dict(table))) for label, table in method.strategy.items()}
     keys = _without_code(dict(method)) | {"strategy": tables}
-    rate = None if isinstance(history.risk_free, pd.Series) else history.risk_free
+    rate = None if isinstance(risk_free, pd.Series) else risk_free
     return Study.model_construct(name="Backtest", risk_free=rate, **keys)
 
 

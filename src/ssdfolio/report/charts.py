@@ -153,13 +153,14 @@ def risk_charts(estimates: pd.DataFrame, words: Wording) -> list[Chart]:
         "mean_correlation": ("Mean correlation of all pairs", {"hoverformat": ".3f"}),
         "mean_volatility": ("Mean volatility of the stocks, annualised", {"rangemode": "tozero", **PERCENT}),
     }
-    windows = estimates.set_index("date").groupby("window", sort=False)
-    greys = np.linspace(40, 165, len(windows)).astype(int)
+    models = estimates.fillna({"model": ""}).sort_values("date").set_index("date").groupby(["window", "model"])
+    greys = np.linspace(40, 165, len(models)).astype(int)
     charts = []
     for column, (title, yaxis) in measures.items():
         traces = []
-        for (window, fits), grey in zip(windows, greys, strict=True):  # each window may have dates of its own
-            line = fits[column].where(fits["status"] != "failed").to_frame(name := words.window(window))
+        for ((window, model), fits), grey in zip(models, greys, strict=True):  # each may have dates of its own
+            name = ", ".join(filter(None, (words.window(window), model)))
+            line = fits[column].where(fits["status"] != "failed").to_frame(name)
             if line[name].count():
                 (trace,) = line_traces(line, {name: f"rgb({grey},{grey + 6},{grey + 16})"}, 4)
                 traces.append(trace | {"x": days(line.index)})

@@ -15,7 +15,7 @@ from ssdfolio.evaluate.results import Results
 from ssdfolio.evaluate.significance import LEVEL
 from ssdfolio.market.factors import read_factors
 from ssdfolio.market.market import Market
-from ssdfolio.report import certificates, charts, maps
+from ssdfolio.report import certificates, charts, maps, relative
 from ssdfolio.report.caveats import caveats
 from ssdfolio.report.certificates import Latest
 from ssdfolio.report.document import document
@@ -178,6 +178,10 @@ def _charts(
             yield "grids", maps.grid_chart(f"{table}, {title}", points, window.measures)
     yield from ((section, charts.emphasised(chart, lineup)) for section, chart in lines.items() if chart)
     yield "weights", maps.weights_chart(title, own.weights, lineup)
+    if active_weights := relative.active_weights_chart(title, own.active_weights, lineup):
+        yield "exposures", active_weights
+    if exposures := relative.exposures_chart(title, own.exposures, lineup):
+        yield "exposures", exposures
     if intervals := charts.interval_chart(title, tested, lineup):
         yield "intervals", intervals
 

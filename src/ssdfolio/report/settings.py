@@ -9,18 +9,18 @@ _NOT_OF_THE_BACKTEST = {"name", "caveat", "notify", "minutes_before_open", "reba
 
 
 def settings(study: Study) -> dict[str, str]:
-    """The study's keys that have a value, apart from its strategies' tables."""
+    """Give the study's keys that have a value, apart from its strategies' tables."""
     values = study.model_dump(exclude={*_NOT_OF_THE_BACKTEST, "strategy"})
     return {key: shown(value) for key, value in values.items() if value not in (None, (), {})}
 
 
 def strategy_tables(study: Study) -> dict[str, dict[str, str]]:
-    """The keys of each `[strategy.NAME]` table that is run."""
+    """Give the keys of each `[strategy.NAME]` table that is run."""
     tables = {}
     for label, kind in {spec.table: spec.type for spec in study.specs if spec.table}.items():
         table = study.strategy[label]
         values = {
-            "type": f"{file.name}:{kind.rpartition(':')[2]}" if (file := code_file(kind)) else kind,
+            "type": kind,
             "windows": table.windows,
             **table.settings,
             **{key: f"each of {shown(values)}" for key, values in table.grid.items()},
@@ -30,8 +30,11 @@ def strategy_tables(study: Study) -> dict[str, dict[str, str]]:
 
 
 def shown(value: object) -> str:
+    """Write a setting's value as text, with no folder."""
     if isinstance(value, Path):
         return value.name
+    if isinstance(value, str) and (file := code_file(value)):
+        return f"{file.name}:{value.rpartition(':')[2]}"
     if isinstance(value, tuple | list):
         return ", ".join(map(_nested, value))
     if isinstance(value, dict):
