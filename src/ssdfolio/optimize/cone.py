@@ -22,6 +22,7 @@ from ssdfolio.optimize.solution import Objective, Solution
 OPTIONS: dict[str, str | float] = {
     "verbose": False,
     "direct_solve_method": "qdldl",
+    "equilibrate_enable": False,  # rows are in percent, so near 1 already
     "tol_gap_abs": 1e-10,
     "tol_gap_rel": 1e-10,
     "tol_feas": 1e-10,
@@ -29,6 +30,8 @@ OPTIONS: dict[str, str | float] = {
     "reduced_tol_gap_rel": 1e-7,
     "reduced_tol_feas": 1e-8,
 }
+# With a cone it stalls short of 1e-10 in one small problem in a hundred. Shorter steps to 1e-8 then get there.
+CAUTIOUS: dict[str, str | float] = {"max_step_fraction": 0.9, "tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
 DUST = 1e-7  # an interior-point method stops just short of its bounds
 SPARE = 1e-7  # in percent a row, by which each cut is overshot, so that it still holds once the dust is swept
 MAX_ROUNDS = 1000
@@ -168,12 +171,15 @@ def _minimise(curvature: Matrix, slope: Vector, rows: Matrix, cones: list[object
 
     If there is none, the duals are the proof of that.
     """
-    settings = clarabel.DefaultSettings()
-    for name, value in OPTIONS.items():
-        setattr(settings, name, value)
     quadratic, constraints = sparse.csc_matrix(np.triu(curvature)), sparse.csc_matrix(-rows[:, :-1])
-    answer = clarabel.DefaultSolver(quadratic, slope, constraints, rows[:, -1], cones, settings).solve()
-    status = str(answer.status).removeprefix("Almost")
-    if status not in ("Solved", "PrimalInfeasible"):
-        raise SolverError(f'Clarabel ended with "{answer.status}"')
-    return status == "Solved", np.array(answer.x), np.array(answer.z)
+    for options in (OPTIONS, OPTIONS | CAUTIOUS):
+        settings = clarabel.DefaultSettings()
+        for name, value in options.items():
+            setattr(settings, name, value)
+        answer = clarabel.DefaultSolver(quadratic, slope, constraints, rows[:, -1], cones, settings).solve()
+        status, duals = str(answer.status).removeprefix("Almost"), np.array(answer.z)
+        if status == "Solved":
+            return True, np.array(answer.x), duals
+        if status == "PrimalInfeasible":
+            return False, np.zeros(len(slope)), duals / np.abs(duals).max()
+    raise SolverError(f'Clarabel ended with "{answer.status}"')

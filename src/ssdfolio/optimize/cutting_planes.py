@@ -10,7 +10,7 @@ import numpy as np
 from ssdfolio.arrays import Vector
 from ssdfolio.optimize.constraints import Cuts, CutSource
 from ssdfolio.optimize.cuts import Dominance, NormLimit
-from ssdfolio.optimize.errors import InfeasibleError, SolverError
+from ssdfolio.optimize.errors import SolverError
 from ssdfolio.optimize.linear import OPTIONS, SECOND_TRY_OPTIONS, LinearProgram
 from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.optimize.solution import Objective, Solution
@@ -104,7 +104,7 @@ class CuttingPlanes:
         """The objective; or if nothing dominates, the largest θ."""
         try:
             return solve(objective, self.ceiling(objective))
-        except InfeasibleError:
+        except SolverError:  # a problem that is infeasible by a hair can also end in a stall
             closest = solve(Objective(np.zeros(len(objective.gain)), margin=True), 0.0)
         # One that dominates after all was infeasible by rounding alone.
         return solve(replace(objective, margin=False), closest.theta) if closest.dominates else closest
