@@ -37,7 +37,7 @@ def check(
 
     source = source_of(files, options.given(benchmark=benchmark, splits=splits, exchange=exchange, **reading))
     if output:
-        check_destination(output, [*source.data, source.splits, source.membership, source.delistings], csv=True)
+        check_destination(output, [*source.data, *source.side_files], csv=True)
     found = inspect(source)
     _print(found, every)
     if errors := found.errors:

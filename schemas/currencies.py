@@ -4,6 +4,10 @@ import re
 
 MINOR_UNITS = {"GBp": "GBP", "ZAc": "ZAR", "ILA": "ILS", "USc": "USD", "EUc": "EUR"}  # each is a hundredth
 _OTHER_SPELLINGS = {"GBX": "GBp", "ZAC": "ZAc", "ZAX": "ZAc", "ILs": "ILA", "USX": "USc", "USd": "USc", "RMB": "CNY"}
+DECLARE_ONE = (
+    "Set currency to the one that you count in and fx to a file of exchange rates, and give each stock's currency in "
+    "a securities file."
+)
 
 
 def currency_code(text: str) -> str | None:

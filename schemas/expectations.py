@@ -6,7 +6,7 @@
 | `days` | date | date, absent_before, hole_before, closed, extra, all_unchanged |
 | `index` | date | log_return, move, unchanged |
 | `returns` | stock and date with a return | log_return, move, unchanged, gap_before, days_before, days_after |
-| `tickers` | ticker, the index too | foreign_stock, foreign_accepted, price_only |
+| `tickers` | ticker, the index too | foreign_stock, foreign_accepted, other_unit, price_only |
 """
 
 import sys
@@ -14,9 +14,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ssdfolio.schemas.currencies import DECLARE_ONE
 from ssdfolio.schemas.findings import Severity
 
-SUITE_VERSION = 2  # raise it with any change to a rule or a measure, so that stored verdicts are not reused
+SUITE_VERSION = 3  # raise it with any change to a rule or a measure, so that stored verdicts are not reused
 
 
 Table = Literal["columns", "days", "index", "returns", "tickers"]
@@ -53,7 +54,7 @@ def rules(limits: Limits) -> tuple[Rule, ...]:
     longest_gap, frozen = limits.longest_gap, limits.frozen_rows
     daily = limits.unit == "day"
     absent = "trading days of {calendar}" if daily else "{unit}s"
-    closure = ", or set exchange if the market was closed" if daily else ""
+    closure = ". If the market was closed, set exchange or closed_days" if daily else ""
     keep = 'If it is real, add "{ticker} {date}" to real_moves.'
     return (
         Rule("columns", "types", "error", "dtype", "ExpectColumnValuesToBeInSet",
@@ -93,7 +94,7 @@ def rules(limits: Limits) -> tuple[Rule, ...]:
         _within("returns", "finite", "error", "log_return", sys.float_info.max,
                 "the return is infinite. Correct the price, or leave it empty."),
         _within("returns", "extreme-move", "warning", "move", limits.extreme_move,
-                "a move of {percent} was left alone. Check for a spin-off or a wrong price. " + keep),
+                "a move of {percent} was left alone. Check the price. " + keep + "{spin_off}"),
         _within("returns", "stale-run", "warning", "unchanged", frozen - 1,
                 "the price is frozen for {unchanged} {unit}s from here, as in a halt. It cannot be traded meanwhile."),
         _within("returns", "gap", "warning", "gap_before", longest_gap,
@@ -107,9 +108,13 @@ def rules(limits: Limits) -> tuple[Rule, ...]:
                 "A holding earns delisting_return. If you know what holders got, add it to the delistings file."),
         _within("tickers", "currencies", "error", "foreign_stock", 0,
                 "it is quoted in {currency}, and most stocks in {usual}, so the returns lack the exchange rate's. "
-                "Convert the prices to one currency, or set mixed_currencies = true."),
+                + DECLARE_ONE + " For a backtest in local terms, set mixed_currencies = true."),
         _within("tickers", "currencies", "warning", "foreign_accepted", 0,
-                "it is quoted in {currency}, and most stocks in {usual}. Returns and orders ignore the difference."),
+                "it is quoted in {currency}, and most stocks in {usual}. Returns ignore the difference. "
+                + DECLARE_ONE),
+        _within("tickers", "currencies", "warning", "other_unit", 0,
+                "it is quoted in {currency}, and most stocks in {usual}, so cash and values count in {usual}. "
+                "Set currency to choose the unit."),
         _within("tickers", "price-index", "warning", "price_only", 0,
                 "this index leaves out dividends. Stocks adjusted for them beat it by their yield, some 2% a year, "
                 "which flatters every strategy. Use a total-return index, or a fund that tracks this one."),

@@ -8,7 +8,9 @@ from pydantic import BaseModel
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 
-FORMAT = 1  # raise it with any change that an earlier release would misread
+# Raise these with any change that an earlier release would misread.
+FORMAT = 1  # of a Yahoo history, and of a data set that has no details
+FORMAT_WITH_DETAILS = 2  # of a data set with actions, securities, a currency, closed days or features
 WRITING = {"compression": "zstd", "write_page_checksum": True}
 
 _DATE = pa.field("date", pa.date32(), nullable=False)
@@ -17,6 +19,7 @@ _TICKER = pa.field("ticker", pa.string(), nullable=False)
 # Long tables, so that the columns are the same for every study and a ticker is never a column's name.
 LOG_RETURNS = pa.schema([_DATE, _TICKER, ("log_return", pa.float64())])
 PRICES = pa.schema([_DATE, _TICKER, ("close", pa.float64())])
+VALUES = pa.schema([_DATE, _TICKER, ("value", pa.float64())])  # exchange rates, price status and features
 MEMBERSHIP = pa.schema([_TICKER, ("start", pa.date32()), ("end", pa.date32())])
 YAHOO_HISTORY = pa.schema(
     [_DATE, *((name, pa.float64()) for name in ("adjusted", "close", "dividend", "split", "log_return"))]
@@ -35,9 +38,9 @@ class Manifest(BaseModel):
     findings: tuple[Finding, ...]
 
 
-def refuse_newer(written_in: int, path: Path) -> None:
-    if written_in > FORMAT:
+def refuse_newer(written_in: int, path: Path, newest: int = FORMAT) -> None:
+    if written_in > newest:
         raise InputError(
-            f"{path} is in format {written_in}, and this release reads up to {FORMAT}. Upgrade ssdfolio, "
+            f"{path} is in format {written_in}, and this release reads up to {newest}. Upgrade ssdfolio, "
             "or point SSDFOLIO_HOME at another folder."
         )

@@ -5,6 +5,7 @@ import pytest
 
 from ssdfolio.market import calendars
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.source import Source
 
 
 @pytest.mark.parametrize(
@@ -59,3 +60,26 @@ XETRA = ["04-07", "04-10", "05-01", "12-25", "12-26"]
 )
 def test_the_exchange_is_the_one_whose_holidays_the_dates_keep(absent, symbol, exchange):
     assert calendars.infer(WEEKDAYS[~WEEKDAYS.strftime("%m-%d").isin(absent)], [symbol]) == exchange
+
+
+def test_an_exchange_keeps_its_own_weekdays_beyond_its_record():
+    week = calendars.Calendar("XSAU").sessions(dt.date(2070, 1, 5), dt.date(2070, 1, 11))
+
+    assert list(week.day_name().str[:3]) == ["Sun", "Mon", "Tue", "Wed", "Thu"]
+
+
+def test_a_study_closes_days_of_its_own_exchange_and_of_others():
+    closed = Source.parse({"closed_days": [dt.date(2030, 1, 2), "xshg 2030-01-03"]}).closed_days
+
+    assert calendars.Calendar.of("XNYS", closed).first_session(pd.Period("2030-01")) == pd.Timestamp("2030-01-03")
+    shanghai = calendars.Calendar.of("XSHG", closed, own=False)
+    assert [shanghai.is_open(dt.date(2030, 1, day)) for day in (2, 3)] == [True, False]
+
+
+def test_a_calendar_warns_before_it_runs_out_until_the_study_lists_the_holidays():
+    shanghai = calendars.Calendar("XSHG")
+    last = shanghai.recorded_until
+
+    assert shanghai.running_out(last - pd.Timedelta(days=90)) is None
+    assert f"no holidays after {last:%Y-%m-%d}" in shanghai.running_out(last - pd.Timedelta(days=45))
+    assert calendars.Calendar.of("XSHG", [f"{last.year + 1}-01-01"]).running_out(last) is None

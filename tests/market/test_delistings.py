@@ -95,3 +95,14 @@ def test_a_bad_file_is_refused(tmp_path, lines, message):
 def test_a_bad_frame_is_refused(columns):
     with pytest.raises(InputError, match="delistings"):
         apply_delistings(TRUE_RETURNS, pd.DataFrame({"ticker": ["A0"], **columns}))
+
+
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_delisting_return_of_zero_keeps_the_halt_before_it(padded, tmp_path):
+    prices = scaled((150, None, np.nan))
+    (path := tmp_path / "ends.csv").write_text(f"ticker,date,return\nA0,{DAYS[200].date()},0\n")
+    market = market_of(prices.ffill() if padded else prices, delistings=path)
+
+    untradable = pd.Series(Universe(market.returns, findings=market.findings).untradable[:, 0], DAYS[1:])
+
+    assert list(DAYS[1:][~untradable]) == [*DAYS[1:150], DAYS[200]]

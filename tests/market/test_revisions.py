@@ -85,3 +85,41 @@ def test_the_dow_rescaled_has_no_revision(decimals):
     rescaled = (prices * np.random.default_rng(0).uniform(0.98, 1, prices.shape[1])).round(decimals)
 
     assert revised(market_of(rescaled, benchmark="^DJI"), market_of(prices, benchmark="^DJI")).empty
+
+
+def with_yield(prices, yearly, ticker="IDX"):
+    return prices.assign(**{ticker: prices[ticker] * np.exp(yearly / 252 * np.arange(len(prices)))})
+
+
+@pytest.mark.parametrize("decimals", [2, 15])
+@pytest.mark.parametrize("kind", ["prices", "log-returns"])
+def test_a_total_return_index_in_place_of_the_price_index_is_a_revision(kind, decimals):
+    def delivered(prices):
+        prices = prices.round(decimals)
+        return market_of(prices if kind == "prices" else np.log(prices).diff()[1:], {"kind": kind})
+
+    fresh = delivered(with_yield(CLEAN, 0.02))
+
+    assert np.allclose(keep_unrevised(fresh, delivered(CLEAN)).benchmark, fresh.benchmark, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_whatever_a_home_has_seen_its_growth_is_within_rounding_of_a_fresh_homes(seed):
+    random, prices, kept = np.random.default_rng(seed), CLEAN[["A0", "IDX"]].copy(), None
+    decimals = random.choice([2, 4, 15])
+    for rows in range(200, 300, 15):
+        ticker, start = random.choice(prices.columns), random.integers(200)
+        change = [
+            np.full(300, np.log(random.uniform(0.97, 1))),  # a rescaling
+            np.maximum(np.arange(300) - start, 0) * random.choice([1e-6, 2e-5, -8e-5]),  # a yield from some day on
+            np.abs(np.arange(300) - 100) * 5e-5,  # one that turns round
+            (random.random(300) < 0.5).cumsum() * 9e-5,  # small dividends
+            random.normal(0, 4e-5, 300).cumsum(),  # a fund in place of its index
+        ][random.integers(5)]
+        prices[ticker] *= np.exp(change)
+        fresh = market_of(prices[:rows].round(decimals))
+
+        kept = keep_unrevised(fresh, kept) if kept else fresh
+
+        drift = kept.returns.join(kept.benchmark) - fresh.returns.join(fresh.benchmark)
+        assert (drift.cumsum().abs().max() <= 2.1e-4 + 4 * 10.0**-decimals / prices.min()).all()

@@ -10,7 +10,7 @@ from ssdfolio.market.benchmark import EQUAL_WEIGHT, equal_weight_index
 from ssdfolio.market.calendars import padded_weekends
 from ssdfolio.market.delistings import already_booked, apply_delistings, to_log_returns, total_losses
 from ssdfolio.market.frequency import DAILY, frequency_of
-from ssdfolio.market.universe import membership_doubts
+from ssdfolio.market.universe import membership_warnings
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
@@ -159,7 +159,7 @@ def checked_membership(membership: pd.DataFrame | None, stocks: pd.Index) -> pd.
     )
     if len(backwards := periods.loc[periods["end"] < periods["start"], "ticker"]):
         raise InputError(f"membership, {backwards.iloc[0]}: the end is before the start. Correct one of the two.")
-    for problem in membership_doubts(periods, list(stocks), "membership"):
+    for problem in membership_warnings(periods, list(stocks), "membership"):
         warnings.warn(problem, stacklevel=3)
     return periods
 

@@ -37,7 +37,7 @@ _SYMBOLS = {
     "XMAD": "IBEX .MC",
     "XSTO": "OMX .ST",
     "XBOM": "BSESN NSEI .BO .NS",
-    "XSHG": ".SS .SZ",
+    "XSHG": ".SS .SH .SZ",
     "XIST": "XU100 .IS",
     "BVMF": "BVSP .SA",
     "XKRX": "KS11 .KS",
@@ -163,11 +163,14 @@ def checked(exchange: str) -> str:
     return code
 
 
-def infer(dates: pd.DatetimeIndex, symbols: Iterable[str]) -> str | None:
-    """The exchange whose holidays `dates` keep, or None. The first of `symbols` that names one is asked first."""
+def infer(dates: pd.DatetimeIndex, symbols: Iterable[str], likely: str | None = None) -> str | None:
+    """Return the exchange whose holidays `dates` keep, or None.
+
+    The `likely` one is tried first, or else that of the first of `symbols` that names one.
+    """
     if dates.empty:
         return None
-    named = next(filter(None, map(exchange_of_symbol, symbols)), None)
+    named = likely or next(filter(None, map(exchange_of_symbol, symbols)), None)
     if frequency_of(dates) is not DAILY:  # such dates show no holidays
         return named
     weekdays = sessions(WEEKDAYS, dates[0], dates[-1])

@@ -7,20 +7,39 @@ import datetime as dt
 import hashlib
 import json
 import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import TypeAdapter
 
+from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.disk import locked, replacing
 from ssdfolio.market.market import Market
+from ssdfolio.market.securities import Securities
 from ssdfolio.schemas import parquet
 from ssdfolio.schemas.errors import InputError, OperationalError
 
 _DIGITS = 16
 _GROUP_ROWS = 1_000_000  # tables are written and read in groups of whole tickers, which bounds the extra memory
+
+
+@dataclass(frozen=True)
+class _Details:
+    """What format 2 adds to the manifest. A study that needs none of it stays in format 1, and keeps its versions."""
+
+    actions: Actions
+    securities: Securities
+    currency: str | None
+    closed_days: tuple[str, ...]
+    unpriced: tuple[str, ...]
+    features: tuple[str, ...]  # their names, in the order of their files
+
+
+_DETAILS = TypeAdapter(_Details)
 
 
 def folder_of(version: str, home: Path) -> Path:
@@ -70,9 +89,33 @@ def outline(version: str, home: Path) -> tuple[str | None, dt.date]:
         raise OperationalError(f"The data set in {folder} is damaged. Run the study again.") from None
 
 
+def _details(market: Market) -> bytes | None:
+    """Return the content of details.json, or None if format 1 serves."""
+    has_actions = market.actions.of_kind("rename", "spin-off", "merger")
+    if not (
+        has_actions or market.securities.tickers or market.declared_currency or market.closed_days or market.features
+    ):
+        return None
+    details = _Details(
+        market.actions,
+        market.securities,
+        market.declared_currency,
+        market.closed_days,
+        tuple(sorted(market.unpriced)),
+        tuple(market.features),
+    )
+    return _DETAILS.dump_json(details, indent=2)
+
+
+def _detail_tables(market: Market) -> dict[str, pd.DataFrame]:
+    """Return the tables that format 2 adds, by the names of their files."""
+    features = {f"feature_{number}": table for number, table in enumerate(market.features.values(), 1)}
+    return {"fx": market.fx, "status": pd.DataFrame() if market.status is None else market.status, **features}
+
+
 def _manifest(market: Market) -> parquet.Manifest:
     return parquet.Manifest(
-        format=parquet.FORMAT,
+        format=parquet.FORMAT_WITH_DETAILS if _details(market) else parquet.FORMAT,
         benchmark=str(market.benchmark.name),
         exchange=market.exchange,
         currencies=dict(market.currencies),
@@ -85,7 +128,11 @@ def _manifest(market: Market) -> parquet.Manifest:
 def version_of(market: Market) -> str:
     """A hash of the numbers and not of the files, whose bytes change with pyarrow's release."""
     digest = hashlib.sha256(json.dumps(_manifest(market).model_dump(mode="json"), sort_keys=True).encode())
-    for frame in (market.returns, market.benchmark.to_frame(), market.prices, market.raw_close):
+    frames = [market.returns, market.benchmark.to_frame(), market.prices, market.raw_close]
+    if details := _details(market):
+        digest.update(json.dumps(json.loads(details)).encode())
+        frames += _detail_tables(market).values()
+    for frame in frames:
         frame = pd.DataFrame() if frame.empty else frame
         digest.update(json.dumps([len(frame), *map(str, frame.columns)]).encode())
         digest.update(_days(frame.index).astype("<i8").tobytes())
@@ -113,20 +160,25 @@ def _write_files(market: Market, folder: Path) -> None:
     if market.membership is not None:
         with replacing(folder / "membership.parquet") as file:
             pq.write_table(_membership_table(market.membership), file, **parquet.WRITING)
+    if details := _details(market):
+        for name, table in _detail_tables(market).items():
+            _write_long(folder / f"{name}.parquet", parquet.VALUES, table)
+        with replacing(folder / "details.json") as file:
+            file.write(details)
     with replacing(folder / "manifest.json") as file:
         file.write(_manifest(market).model_dump_json(indent=2).encode())
 
 
 def _read_files(folder: Path) -> Market:
     text = (folder / "manifest.json").read_bytes()
-    parquet.refuse_newer(json.loads(text)["format"], folder)
+    parquet.refuse_newer(json.loads(text)["format"], folder, parquet.FORMAT_WITH_DETAILS)
     manifest = parquet.Manifest.model_validate_json(text)
     returns = _read_long(folder / "log_returns.parquet")
     membership = None
     if manifest.has_membership:
         with pq.ParquetFile(folder / "membership.parquet", page_checksum_verification=True) as file:
             membership = file.read().to_pandas().astype({"start": "datetime64[us]", "end": "datetime64[us]"})
-    return Market(
+    market = Market(
         returns=returns.iloc[:, :-1],
         benchmark=returns[manifest.benchmark],
         prices=_read_long(folder / "prices.parquet"),
@@ -136,6 +188,26 @@ def _read_files(folder: Path) -> Market:
         currencies=manifest.currencies,
         findings=manifest.findings,
         mixed_currencies=manifest.mixed_currencies,
+    )
+    return _with_details(market, folder) if manifest.format == parquet.FORMAT_WITH_DETAILS else market
+
+
+def _with_details(market: Market, folder: Path) -> Market:
+    details = _DETAILS.validate_json((folder / "details.json").read_bytes())
+    status = _read_long(folder / "status.parquet")
+    features = {
+        name: _read_long(folder / f"feature_{number}.parquet") for number, name in enumerate(details.features, 1)
+    }
+    return replace(
+        market,
+        actions=details.actions,
+        securities=details.securities,
+        declared_currency=details.currency,
+        fx=_read_long(folder / "fx.parquet"),
+        closed_days=details.closed_days,
+        status=None if status.empty else status.astype(np.int8),
+        unpriced=frozenset(details.unpriced),
+        features=features,
     )
 
 

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio import environment
+from ssdfolio.market.actions.reading import with_actions
 from ssdfolio.market.files.lists import read_groups, read_holdings, read_rates
 from ssdfolio.market.files.total_return import as_prices
 from ssdfolio.market.files.warning import DataWarning
 from ssdfolio.market.ingest import ingest
 from ssdfolio.market.market import Market
-from ssdfolio.market.prepare import align, find_benchmark
-from ssdfolio.market.repair.table import Repaired, repair
+from ssdfolio.market.prepare import Preparation, find_benchmark
+from ssdfolio.market.repair.table import Repaired
 from ssdfolio.market.validation import validate
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding, gravest_first
@@ -49,16 +50,16 @@ def source_of(files: Sequence[Path], changes: Mapping[str, Any]) -> Source:
 def inspect(source: Source) -> Inspection:
     """Read, repair and validate. Unlike a run, this needs no benchmark."""
     with _side_files_findings() as findings:
-        quotes = ingest(source, environment.home())
-        index = find_benchmark(quotes, source)
+        quotes, actions = with_actions(ingest(source, environment.home()), source)
+        index = find_benchmark(quotes, source, actions)
         if quotes.values.shape[1] == 1:
             index = None  # an index alone is checked like any other ticker
-        repaired = repair(quotes, source, index)
-        market = align(quotes, repaired, source, index)
+        preparation = Preparation(quotes, source, actions, index)
+        market = preparation.market()
         if isinstance(source, Study):
             findings += _faults_of_other_files(source)
     findings = gravest_first([*market.findings, *findings, *validate(market)])
-    return Inspection(market, quotes.layouts, findings, _table(repaired, source))
+    return Inspection(market, quotes.layouts, findings, _table(preparation.repaired, source))
 
 
 def _table(repaired: Repaired, source: Source) -> pd.DataFrame:
@@ -92,8 +93,8 @@ def _side_files_findings() -> Iterator[list[Finding]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         yield findings
-    for one in caught:
-        if isinstance(one.message, DataWarning) and isinstance(finding := one.message.args[0], Finding):
+    for warning in caught:
+        if isinstance(warning.message, DataWarning) and isinstance(finding := warning.message.args[0], Finding):
             findings += [] if finding in findings else [finding]
         else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

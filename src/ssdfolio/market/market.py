@@ -15,7 +15,7 @@ from ssdfolio.market.frequency import Frequency, frequency_of
 from ssdfolio.market.fx import ExchangeRates
 from ssdfolio.market.holidays import unchanged_and_holidays
 from ssdfolio.market.securities import Securities
-from ssdfolio.schemas.currencies import whole_currency
+from ssdfolio.schemas.currencies import DECLARE_ONE, whole_currency
 from ssdfolio.schemas.errors import listed
 from ssdfolio.schemas.findings import Finding
 
@@ -80,10 +80,9 @@ class Market:
 
     def currency_of(self, ticker: str) -> str | None:
         """Return the unit of a ticker's prices, such as GBp. It is the study's unless something says otherwise."""
-        return self.currencies.get(ticker) or self._currency_by_suffix(ticker) or self.currency
-
-    def _currency_by_suffix(self, ticker: str) -> str | None:
-        return venues.currency_by_suffix(ticker) if self.declared_currency else None
+        return (
+            venues.unit_of(ticker, self.currencies, self.securities.exchanges, self.declared_currency) or self.currency
+        )
 
     def converted(self, prices: pd.DataFrame) -> pd.DataFrame:
         """Return local prices, by day and ticker, in the study's currency. Only a day with a price needs a rate."""
@@ -95,26 +94,35 @@ class Market:
         return converted
 
     @cached_property
+    def unconverted_currencies(self) -> list[str]:
+        """The whole currencies that the stocks are in, or seem to be, if there are several and none is declared."""
+        implied = (venues.implied_currency(ticker, self.securities.exchanges) for ticker in self._without_currency)
+        currencies = sorted({*map(whole_currency, self._units), *filter(None, implied)})
+        return currencies if len(currencies) > 1 and not self.declared_currency else []
+
+    @property
+    def _without_currency(self) -> list[str]:
+        return [ticker for ticker in self.returns.columns if ticker not in self.currencies]
+
+    @cached_property
     def orders_refused(self) -> str | None:
         """Why the prices cannot be set against one sum of cash, with the remedy. None if they can."""
-        unstated = [ticker for ticker in self.returns.columns if ticker not in self.currencies]
-        if self.declared_currency:
-            if unclear := list(filter(venues.may_be_in_minor_units, unstated)):
-                return (
-                    f"Orders need the unit of the prices of {listed(unclear, 3)}, which may be pence or pounds, or "
-                    "the like. State it in the currency column of a securities file, such as GBp for pence."
-                )
-            return None
-        by_suffix = filter(None, map(venues.currency_by_suffix, unstated))
-        if len(currencies := sorted({*map(whole_currency, self._units), *by_suffix})) > 1:
+        if self.unconverted_currencies:
             return (
-                f"Orders need one currency, and the stocks are quoted in {listed(currencies)}. Set currency to the "
-                "account's and fx to a file of exchange rates, and give each stock's currency in a securities file."
+                f"Orders need one currency, and the stocks are in {listed(self.unconverted_currencies)}. {DECLARE_ONE}"
             )
-        if len(counts := self._units.most_common(2)) > 1 and counts[0][1] == counts[1][1]:
+        exchanges = self.securities.exchanges
+        unclear = [ticker for ticker in self._without_currency if venues.may_be_in_minor_units(ticker, exchanges)]
+        if unclear and self.currency:  # with no currency at all, cash is in whatever unit the prices are
+            return (
+                f"Orders need the unit of the prices of {listed(unclear, 3)}, which may be pence or pounds, or the "
+                "like. State it in the currency column of a securities file, such as GBp for pence."
+            )
+        counts = self._units.most_common(2)
+        if not self.declared_currency and len(counts) > 1 and counts[0][1] == counts[1][1]:
             return (
                 f"Orders need the unit of the cash, and as many stocks are quoted in {counts[0][0]} as in "
-                f'{counts[1][0]}. State it, as in currency = "{currencies[0]}".'
+                f'{counts[1][0]}. State it, as in currency = "{whole_currency(counts[0][0])}".'
             )
         return None
 

@@ -28,6 +28,7 @@ class Quotes:
     indices: frozenset[str] = frozenset()  # tickers that the source says cannot be bought, such as CRSP's vwretd
     layouts: tuple[str, ...] = ()  # in words, for `check`: each kind of file, and which of its columns were used
     unpriced: frozenset[str] = frozenset()  # tickers with only an index, such as a total return, and no share price
+    fx: pd.DataFrame = field(default_factory=pd.DataFrame)  # the source's own exchange rates, a column a pair
 
     def is_index(self, ticker: str) -> bool:
         return ticker.startswith("^") or ticker in self.indices

@@ -116,16 +116,18 @@ class Universe:
         return members
 
 
-def membership_doubts(periods: pd.DataFrame, stocks: Sequence[str], name: str) -> list[str]:
+def membership_warnings(
+    periods: pd.DataFrame, stocks: Sequence[str], name: str, only_priced: Collection[str] = ()
+) -> list[str]:
     """Where the record called `name` and the data disagree on who exists. InputError if they share no stock."""
-    members, doubts = set(periods["ticker"]), []
+    members, warnings = set(periods["ticker"]), []
     if members.isdisjoint(stocks):
         raise InputError(f"{name} names none of the stocks ({listed(stocks)}). Spell them as the data does.")
     if unpriced := sorted(members.difference(stocks)):
-        doubts.append(f"members with no prices: {listed(unpriced)}. A backtest without them favours the survivors.")
-    if outsiders := [stock for stock in stocks if stock not in members]:
-        doubts.append(f"stocks that {name} does not name are never bought: {listed(outsiders)}.")
-    return doubts
+        warnings.append(f"members with no prices: {listed(unpriced)}. A backtest without them favours the survivors.")
+    if outsiders := [stock for stock in stocks if stock not in members and stock not in only_priced]:
+        warnings.append(f"stocks that {name} does not name are never bought: {listed(outsiders)}.")
+    return warnings
 
 
 def _last_rows(returns: pd.DataFrame, findings: Iterable[Finding]) -> NDArray[np.intp]:

@@ -13,10 +13,14 @@ import pandas as pd
 
 from ssdfolio.environment import TELEMETRY_OFF
 from ssdfolio.market import validation_tables as tables
+from ssdfolio.market.actions.renames import likely_renames
+from ssdfolio.market.actions.table import spin_off_hint
 from ssdfolio.market.benchmark import is_equal_weight
-from ssdfolio.market.frequency import Frequency
+from ssdfolio.market.delistings import DELISTING
+from ssdfolio.market.frequency import DAILY, Frequency
 from ssdfolio.market.market import Market
 from ssdfolio.market.repair.series import percent
+from ssdfolio.schemas.currencies import DECLARE_ONE
 from ssdfolio.schemas.errors import OperationalError, listed
 from ssdfolio.schemas.expectations import SUITE_VERSION, Rule, Table, rules
 from ssdfolio.schemas.findings import Finding, gravest_first
@@ -25,6 +29,7 @@ __all__ = ["SUITE_VERSION", "validate"]
 
 _SEVERITIES = {"error": "critical", "warning": "warning", "note": "info"}
 _OTHER_DAYS_NAMED = 6
+_CLOSES_APART = pd.Timedelta(hours=3)  # Europe closes within 1 hour, and over 3 before New York
 _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its current context in a global
 
 
@@ -42,7 +47,39 @@ def validate(market: Market) -> tuple[Finding, ...]:
             findings += suites.run("tickers", tables.tickers(market))
             for batch in tables.returns(market):
                 findings += suites.run("returns", batch)
+            findings += _across_stocks(market, findings)
     return tuple(gravest_first(sorted(findings, key=lambda finding: finding.check)))
+
+
+def _across_stocks(market: Market, found: Sequence[Finding]) -> list[Finding]:
+    """Return what shows only between stocks: a likely rename, mixed currencies, and closes at different hours."""
+    ended = [finding.ticker or "" for finding in market.findings if finding.check == DELISTING]
+    closes = market.raw_close.loc[:, market.raw_close.columns.isin(market.returns.columns)]
+    findings = [] if closes.empty else list(likely_renames(closes, ended))
+    if market.unconverted_currencies and not any(finding.check == "currencies" for finding in found):
+        message = (
+            f"the tickers' exchanges quote in {listed(market.unconverted_currencies)}, and no currency is declared. "
+            f"The returns lack the exchange rates', and orders are refused. {DECLARE_ONE}"
+        )
+        findings.append(Finding("warning", "currencies", message))
+    return findings + _closes_apart(market)
+
+
+def _closes_apart(market: Market) -> list[Finding]:
+    tickers = [*market.returns.columns, *([] if market.benchmark.empty else [str(market.benchmark.name)])]
+    calendars = {calendar for calendar in map(market.calendar_of, tickers) if calendar.recorded_until}
+    if len(calendars) < 2 or market.frequency is not DAILY:
+        return []
+    closes = sorted((calendar.closes_on(market.returns.index[-1].date()), calendar.exchange) for calendar in calendars)
+    (earliest, first), (latest, last) = closes[0], closes[-1]
+    if latest - earliest < _CLOSES_APART:
+        return []
+    message = (
+        f"{first} closes {(latest - earliest) / pd.Timedelta(hours=1):g} hours before {last}, so one shock falls on "
+        "different days. That understates daily correlations and flatters the tails of a portfolio that holds both. "
+        "Check the result on weekly data."
+    )
+    return [Finding("warning", "closes-apart", message)]
 
 
 class _Suites:
@@ -98,6 +135,7 @@ def _findings(rule: Rule, failed: pd.DataFrame, unit: str) -> Iterator[Finding]:
         facts = rows.iloc[worst].to_dict()
         days: Sequence[Any] = list(rows["date"].dt.date) if "date" in rows else [None]
         facts |= {"date": days[worst], "percent": percent(facts[rule.column]) if rule.column == "move" else ""}
+        facts["spin_off"] = f" {spin_off_hint(ticker, days[worst])}" if facts.get("move", 0) < 0 else ""
         message = rule.message.format(**facts, unit=unit)
         if others := [str(day) for day in dict.fromkeys(days) if day != days[worst]]:
             message += f" Likewise on {listed(others, _OTHER_DAYS_NAMED)}."

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ssdfolio.arrays import Mask, Vector
-from ssdfolio.market import calendars
 from ssdfolio.market.delistings import DELISTING
-from ssdfolio.market.frequency import DAILY, is_unchanged
+from ssdfolio.market.frequency import DAILY
 from ssdfolio.market.market import Market
+from ssdfolio.schemas.currencies import whole_currency
 
 BATCH_ROWS = 1_000_000
 FEWEST_TO_SHOW_PADDING = 4  # tickers; fewer do all close unchanged now and then
@@ -21,8 +21,7 @@ PRICE_ONLY_INDICES = frozenset(
     """DJI DJIA GSPC SPX SP500 OEX MID IXIC NDX RUT RUI NYA GSPTSE FTSE FTMC UKX FCHI SSMI AEX IBEX OMX STOXX
     STOXX50E SX5E GDAXIP N225 HSI AXJO BSESN NSEI KS11""".split()  # noqa: SIM905
 )
-_EXPLAIN_A_MOVE = ("possible-split", "unclear-split", "real-move", DELISTING)
-_WHOLE_UNIT = {"GBp": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
+_EXPLAIN_A_MOVE = ("possible-split", "unclear-split", "real-move", "spin-off", DELISTING)
 
 
 def columns(market: Market) -> pd.DataFrame:
@@ -41,9 +40,10 @@ def days(market: Market) -> pd.DataFrame:
     dates = market.returns.index
     table = _trading_days(market) if market.frequency is DAILY else _periods(market)
     lone = market.benchmark.empty and market.returns.shape[1] == 1  # a stock's own gaps would not stop a study
-    returns = market.returns.to_numpy()
-    unchanged = is_unchanged(returns).sum(axis=1)
-    padded = (unchanged == (~np.isnan(returns)).sum(axis=1)) & (unchanged >= FEWEST_TO_SHOW_PADDING)
+    stocks = slice(market.returns.shape[1])
+    trading = market.returns.notna().to_numpy() & ~market.holidays.to_numpy()[:, stocks]
+    unchanged = market.unchanged.to_numpy()[:, stocks].sum(axis=1)
+    padded = (unchanged == trading.sum(axis=1)) & (unchanged >= FEWEST_TO_SHOW_PADDING)
     return table.assign(
         ticker=None,
         date=dates,
@@ -54,7 +54,7 @@ def days(market: Market) -> pd.DataFrame:
 
 def _trading_days(market: Market) -> pd.DataFrame:
     dates = market.returns.index
-    sessions = calendars.sessions(market.exchange or calendars.WEEKDAYS, dates.min(), dates.max())
+    sessions = market.calendar.sessions(dates.min(), dates.max())
     next_due = np.append(0, sessions.searchsorted(dates[:-1], side="right"))
     absent = np.maximum(sessions.searchsorted(dates) - next_due, 0)
     if market.exchange is None:
@@ -93,7 +93,7 @@ def index(market: Market) -> pd.DataFrame:
     table = {
         "log_return": moves,
         "move": _unexplained(moves, dates, explained),
-        "unchanged": _runs(is_unchanged(moves)),
+        "unchanged": _runs(market.unchanged.iloc[:, -1].to_numpy()),
     }
     return pd.DataFrame({"ticker": given.name, "date": dates, **table})
 
@@ -106,8 +106,8 @@ def returns(market: Market) -> Iterator[pd.DataFrame]:
     for first in range(0, market.returns.shape[1], step):
         block = market.returns.iloc[:, first : first + step]
         parts = [
-            _stock(series.to_numpy(), dates, explained.get(ticker, []), delisted=ticker in ended)
-            for ticker, series in block.items()
+            _stock(market, column, explained.get(ticker, []), delisted=ticker in ended)
+            for column, ticker in enumerate(block.columns, first)
         ]
         table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
         places = np.arange(len(parts)).repeat([len(part["date"]) for part in parts])
@@ -122,26 +122,31 @@ def tickers(market: Market) -> pd.DataFrame:
 
     def row(name: str) -> dict[str, object]:
         currency = market.currencies.get(name, usual) if usual else ""
-        foreign = _WHOLE_UNIT.get(currency, currency) != _WHOLE_UNIT.get(usual, usual)
+        foreign = whole_currency(currency) != whole_currency(usual) and not market.declared_currency
         refused = foreign and name != benchmark and not market.mixed_currencies
         return {
             "ticker": name,
             "currency": currency,
             "usual": usual,
             "foreign_stock": int(refused),
-            # Pence beside pounds give the same returns, but not the same orders. An index is never ordered.
-            "foreign_accepted": int(not refused and (foreign if name == benchmark else currency != usual)),
+            "foreign_accepted": int(foreign and not refused),
+            "other_unit": int(not (foreign or market.declared_currency) and name != benchmark and currency != usual),
             "price_only": int(name == benchmark and name.upper().lstrip("^.$") in PRICE_ONLY_INDICES),
         }
 
     return pd.DataFrame(map(row, names))
 
 
-def _stock(
-    returns: Vector, dates: pd.DatetimeIndex, explained: list[pd.Timestamp], *, delisted: bool
-) -> dict[str, np.ndarray]:
+def _stock(market: Market, column: int, explained: list[pd.Timestamp], *, delisted: bool) -> dict[str, np.ndarray]:
+    """Return a stock's part of the table `returns`. The holidays of its exchange are no part of a gap or a run."""
+    dates, returns = market.returns.index, market.returns.iloc[:, column].to_numpy()
     rows = np.flatnonzero(~np.isnan(returns))
-    gaps = np.diff(rows, prepend=rows[:1] - 1) - 1
+    is_open = ~market.holidays.iloc[:, column].to_numpy()
+    spanned = np.diff(rows, prepend=rows[:1] - 1) - 1
+    missed = np.cumsum(is_open & np.isnan(returns))[rows]
+    gaps = np.diff(missed, prepend=missed[:1])
+    repeats, unchanged = market.unchanged.iloc[:, column].to_numpy()[rows], np.zeros(len(rows), dtype=np.int64)
+    unchanged[is_open[rows]] = _runs(repeats[is_open[rows]])
     before, after = np.zeros((2, len(rows)), dtype=int)
     before[:1], after[-1:] = rows[:1], len(dates) - 1 - rows[-1:]
     if delisted:  # which explains both the wait for its last return and the end
@@ -150,9 +155,9 @@ def _stock(
         "date": dates.to_numpy()[rows],
         "log_return": returns[rows],
         "move": _unexplained(returns, dates, explained)[rows],
-        "unchanged": _runs(is_unchanged(returns[rows])),
+        "unchanged": unchanged,
         "gap_before": gaps,
-        "gap_start": dates.to_numpy()[rows - gaps],
+        "gap_start": dates.to_numpy()[rows - spanned],
         "days_before": before,
         "days_after": after,
     }

@@ -8,7 +8,7 @@ _VENUES = """
     XNYS USD; XETR EUR DE; XFRA EUR F; XPAR EUR PA; XAMS EUR AS; XBRU EUR BR; XLIS EUR LS; XMIL EUR MI; XMAD EUR MC;
     XWBO EUR VI; XHEL EUR HE; XDUB EUR IR; ASEX EUR AT; XLON GBP L; XSWX CHF SW; XSTO SEK ST; XOSL NOK OL;
     XCSE DKK CO; XWAR PLN WA; XPRA CZK PR; XBUD HUF BD; XIST TRY IS; XTAE ILS TA; XSAU SAR SR; XJSE ZAR JO;
-    XTSE CAD TO; XMEX MXN MX; BVMF BRL SA; XTKS JPY T; XHKG HKD HK; XSHG CNY SS SZ; XKRX KRW KS KQ; XTAI TWD TW;
+    XTSE CAD TO; XMEX MXN MX; BVMF BRL SA; XTKS JPY T; XHKG HKD HK; XSHG CNY SS SH SZ; XKRX KRW KS KQ; XTAI TWD TW;
     XBOM INR BO NS; XSES SGD SI; XKLS MYR KL; XBKK THB BK; XIDX IDR JK; XASX AUD AX; XNZE NZD NZ
 """
 _ROWS = [row.split() for row in _VENUES.split(";")]
@@ -28,14 +28,21 @@ def currency_of_exchange(exchange: str | None) -> str | None:
     return _CURRENCY_OF.get(exchange or "")
 
 
-def currency_by_suffix(ticker: str) -> str | None:
-    """Return the whole currency of the exchange that a suffix names."""
-    return currency_of_exchange(exchange_by_suffix(ticker))
+def implied_currency(ticker: str, exchanges: Mapping[str, str]) -> str | None:
+    """Return the whole currency of the ticker's stated exchange, or of the one that its suffix names."""
+    return currency_of_exchange(exchange_of(ticker, exchanges, {}))
 
 
-def may_be_in_minor_units(ticker: str) -> bool:
+def may_be_in_minor_units(ticker: str, exchanges: Mapping[str, str]) -> bool:
     """Whether the ticker's exchange quotes in pence or the like, which some vendors convert and others do not."""
-    return exchange_by_suffix(ticker) in _QUOTE_IN_MINOR_UNITS
+    return exchange_of(ticker, exchanges, {}) in _QUOTE_IN_MINOR_UNITS
+
+
+def unit_of(
+    ticker: str, currencies: Mapping[str, str], exchanges: Mapping[str, str], declared: str | None
+) -> str | None:
+    """Return the stated unit of a ticker's prices. In a study that declares its currency, it is implied or that one."""
+    return currencies.get(ticker) or (declared and (implied_currency(ticker, exchanges) or declared))
 
 
 def exchange_of(ticker: str, exchanges: Mapping[str, str], currencies: Mapping[str, str]) -> str | None:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ssdfolio.market.actions.reading import with_actions
 from ssdfolio.market.files.read import read_quotes
 from ssdfolio.market.repair.table import repair
 from ssdfolio.schemas.source import Source
@@ -65,7 +66,8 @@ def test_the_study_can_overrule_it(settings):
 
 
 def outcome(name):
-    return repair(read_quotes([reference(name)], Source()), Source(), None)
+    quotes, actions = with_actions(read_quotes([reference(name)], Source()), Source())
+    return repair(quotes, Source(), None, actions)
 
 
 @pytest.mark.parametrize(

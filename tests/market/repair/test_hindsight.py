@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.table import repair
 from ssdfolio.schemas.source import Source
@@ -30,7 +31,7 @@ def troubled(rng):
 
 
 def repaired(prices):
-    return repair(Quotes(prices), Source(), "IDX")
+    return repair(Quotes(prices), Source(), "IDX", Actions())
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ssdfolio.market.actions.reading import with_actions
 from ssdfolio.market.files.read import read_quotes
 from ssdfolio.market.prepare import prepare
 from ssdfolio.market.quotes import Quotes
@@ -19,7 +20,7 @@ def load(name, **settings):
 
 def outcome(name):
     quotes = read_quotes([reference(name)], Source())
-    return quotes, repair(quotes, Source(), None)
+    return quotes, repair(quotes, Source(), None, with_actions(quotes, Source())[1])
 
 
 def named(findings, severity):
@@ -102,4 +103,6 @@ def test_sound_exports_keep_both_their_closes(name):
 def test_apples_closes_end_up_adjusted_once_whether_or_not_they_were(column):
     given, _ = outcome("exports/alphavantage_aapl.csv")
     unlabelled = Quotes(getattr(given, column), dividends=given.dividends, splits=given.splits)
-    assert np.allclose(repair(unlabelled, Source(), None).prices, given.values, rtol=1e-3)
+    assert np.allclose(
+        repair(unlabelled, Source(), None, with_actions(unlabelled, Source())[1]).prices, given.values, rtol=1e-3
+    )

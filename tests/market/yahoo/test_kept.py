@@ -210,3 +210,37 @@ def test_a_history_from_a_newer_release_is_refused_untouched(fetch, tmp_path):
 def test_a_ticker_that_could_be_a_path_is_refused(symbol):
     with pytest.raises(InputError, match="not a Yahoo symbol"):
         Source.parse({"tickers": [symbol]})
+
+
+@pytest.mark.parametrize(("pair", "power"), [("EURUSD=X", 1), ("USDEUR=X", -1)])
+def test_a_study_in_one_currency_downloads_the_pairs_that_it_needs(pair, power, yahoo, fetch):
+    dollars = pd.Series(np.linspace(1.1, 1.2, len(DAYS)), DAYS)
+    yahoo.serve("A0", A0, currency="EUR")
+    yahoo.serve(pair, dollars**power)
+
+    market = fetch(currency="USD")
+
+    assert np.allclose(market.returns["A0"], np.log(A0 * dollars).diff()[1:], atol=1e-6)
+    assert (list(market.returns), found(market)) == (["A0", "A1"], [])
+
+
+def test_new_names_and_spun_off_stocks_are_downloaded_too(yahoo, fetch, tmp_path):
+    (actions := tmp_path / "actions.csv").write_text(
+        f"date,action,ticker,new_ticker,ratio\n{DAYS[50].date()},rename,A0,NEW,\n{DAYS[90].date()},spin-off,NEW,KID,1\n"
+    )
+    yahoo.delist("A0")
+    yahoo.serve("NEW", A0.where(A0.index < DAYS[90], 0.7 * A0))
+    yahoo.serve("KID", 0.3 * A0[90:])
+
+    market = fetch(actions=actions)
+
+    assert np.allclose(market.returns["NEW"], np.log(A0).diff()[1:], atol=1e-6)
+    assert (set(market.returns), "KID" in market.raw_close) == ({"NEW", "A1"}, True)
+    assert found(market) == [("spin-off", "NEW", DAYS[90].date())]
+
+
+def test_small_changes_that_add_up_are_a_revision(yahoo, fetch):
+    fetch()
+    yahoo.serve("A0", with_dividends := A0 * np.exp(8e-5 * np.arange(len(A0))))
+
+    assert fetch().returns["A0"].sum() == pytest.approx(np.log(with_dividends.iloc[-1] / A0.iloc[0]), abs=1e-6)

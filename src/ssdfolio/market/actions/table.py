@@ -63,7 +63,7 @@ class Actions:
     """All known actions, oldest first, including those after the last price."""
 
     rows: tuple[Action, ...] = ()
-    reused: frozenset[str] = frozenset()  # names that one stock gave up, and that are a ticker of the market today
+    reused: tuple[str, ...] = ()  # names that one stock gave up, and that are a ticker of the market today
 
     def __iter__(self) -> Iterator[Action]:
         return iter(self.rows)
@@ -155,8 +155,7 @@ def in_order(actions: list[Action]) -> tuple[Action, ...]:
 def spin_off_hint(ticker: str, day: dt.date | str) -> str:
     """Return the sentence that tells a user how to state a fall as a spin-off."""
     return (
-        f"If it is a spin-off, add this line to the actions file, with the new stock and its shares for one old: "
-        f"{day},spin-off,{ticker},NEW_TICKER,RATIO,"
+        f'If it is a spin-off, complete this line and add it to the actions file: "{day},spin-off,{ticker},NEW,RATIO,".'
     )
 
 

@@ -64,6 +64,13 @@ class QuoteSeries:
         move = int(np.searchsorted(self.days, np.datetime64(day, "D")))
         return move if 0 < move < len(self) else None
 
+    def leave_alone(self, days: Collection[dt.date]) -> None:
+        """Take the moves of these days for real from here on, and withdraw any warning that they are unexplained."""
+        moves = [move for move in map(self.move_on, days) if move]
+        self.real[moves] = True
+        explained = {("unclear-split", self.day(move)) for move in moves}
+        self.findings = [finding for finding in self.findings if (finding.check, finding.date) not in explained]
+
     def day(self, move: int) -> dt.date:
         day: dt.date = self.days[move].astype("datetime64[D]").item()
         return day

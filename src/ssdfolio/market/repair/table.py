@@ -1,7 +1,6 @@
 """Every repair, in order, on every ticker."""
 
 import datetime as dt
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Vector
+from ssdfolio.market.actions.reading import with_actions
+from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.delistings import to_log_returns
-from ssdfolio.market.files.lists import read_splits
 from ssdfolio.market.frequency import DAILY, frequency_of
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.adjusted import AdjustedClose
@@ -21,13 +21,12 @@ from ssdfolio.market.repair.series import QuoteSeries, percent
 from ssdfolio.market.repair.spikes import repair_spikes
 from ssdfolio.market.repair.units import point_out_new_unit, repair_unit_errors
 from ssdfolio.market.repair.unlisted import point_out_splits, repair_unlisted
-from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.source import Source, ticker_and_day
 
 WORST_MARKET_DAY = 0.26  # the Dow's log return on 1987-10-19 was -0.256; a larger one is a bad print
 FEWEST_FOR_A_MEDIAN = 5
-SAME_SPLIT = dt.timedelta(days=30)  # two lists may give one split's record date and its ex-date
 
 Events = dict[dt.date, float]
 
@@ -40,9 +39,10 @@ class Repaired:
     prices: pd.DataFrame
     raw_close: pd.DataFrame
     findings: tuple[Finding, ...]
+    market_level: Vector  # the running sum of the log returns that a stock's moves are measured against
 
 
-def repair(quotes: Quotes, source: Source, benchmark: str | None) -> Repaired:
+def repair(quotes: Quotes, source: Source, benchmark: str | None, actions: Actions) -> Repaired:
     """Repair the quotes from `source.since` to `source.until`. `quotes` is left as it is."""
     values = quotes.values.loc[_stamp(source.since) :]
     if values.loc[: _stamp(source.until)].empty:
@@ -50,14 +50,14 @@ def repair(quotes: Quotes, source: Source, benchmark: str | None) -> Repaired:
             f"The data runs from {quotes.values.index[0]:%Y-%m-%d} to {quotes.values.index[-1]:%Y-%m-%d}, "
             "and none of it lies between since and until. Correct or remove those keys."
         )
-    repairer = _Repairer(quotes, source, values, benchmark if benchmark in values else None)
+    repairer = _Repairer(quotes, source, values, benchmark if benchmark in values else None, actions)
     priced = quotes.kind == "prices"
     returns, prices, raw_close = (
         np.full(values.shape if wanted else (0, 0), np.nan, order="F") for wanted in (True, priced, priced)
     )
     if not priced and not quotes.raw_close.empty:  # a vendor's closes beside its returns, for orders
         raw_close = quotes.raw_close.reindex_like(values).to_numpy()
-    findings = repairer.findings
+    findings: list[Finding] = []
     for column, ticker in enumerate(values.columns):
         if not len(series := repairer.repaired(ticker)):
             continue
@@ -74,44 +74,32 @@ def repair(quotes: Quotes, source: Source, benchmark: str | None) -> Repaired:
             return pd.DataFrame()
         return pd.DataFrame(matrix, values.index, values.columns, copy=False).loc[: _stamp(source.until)]
 
-    findings = [one for one in findings if not (one.date and source.until and one.date > source.until)]
-    return Repaired(frame(returns), frame(prices), frame(raw_close), tuple(findings))
+    findings = [found for found in findings if not (found.date and source.until and found.date > source.until)]
+    return Repaired(frame(returns), frame(prices), frame(raw_close), tuple(findings), repairer.market)
 
 
 def listed_splits(quotes: Quotes, source: Source) -> Mapping[str, Events]:
-    """New shares for one old, by ticker and day, whether or not the prices reach that day.
-
-    They are the source's and the splits file's, which has the last word on one that both give.
-    """
-    splits = {ticker: _events(quotes.splits, ticker) for ticker in quotes.splits}
-    for ticker, rows in read_splits(source.splits, source).groupby("ticker") if source.splits else ():
-        ours = dict(zip(rows["date"].dt.date, rows["ratio"], strict=True))
-        theirs = {
-            day: ratio
-            for day, ratio in splits.get(ticker, {}).items()
-            if not any(abs(day - near) <= SAME_SPLIT and math.isclose(ratio, ours[near], rel_tol=0.01) for near in ours)
-        }
-        splits[ticker] = theirs | ours
-    return {ticker: events for ticker, events in splits.items() if events}
+    return with_actions(quotes, source)[1].splits
 
 
 class _Repairer:
     """What the repairs of all tickers share."""
 
-    def __init__(self, quotes: Quotes, source: Source, values: pd.DataFrame, benchmark: str | None) -> None:
+    def __init__(
+        self, quotes: Quotes, source: Source, values: pd.DataFrame, benchmark: str | None, actions: Actions
+    ) -> None:
         self.quotes, self.source, self.values, self.benchmark = quotes, source, values, benchmark
-        self.findings: list[Finding] = []
         self.frequency = frequency_of(values.index[values.notna().loc[:, values.columns != benchmark].any(axis=1)])
         # The other repairs tell a fault from a real move by the days round it, which a week or month hides.
         self.repairs = set(source.repairs) if self.frequency is DAILY else {"listed-splits"} & set(source.repairs)
-        self.splits = defaultdict(dict, listed_splits(quotes, source))
-        if strangers := sorted(self.splits.keys() - set(values.columns)):
-            message = f"the splits file names {listed(strangers)}, which the data lacks. Check the spelling."
-            self.findings.append(Finding("warning", "unknown-ticker", message))
+        self.splits = defaultdict(dict, actions.splits)
+        self.action_days = defaultdict(set)  # whose moves are booked after the repairs
+        for action in actions.of_kind("spin-off", "merger"):
+            self.action_days[action.ticker].add(action.date)
         self.real_moves = self._days("real_moves", source.real_moves)
         self.forced = self._days("force_splits", source.force_splits)
         for ticker, days in self.forced.items():
-            if unlisted := sorted(days - self.splits[ticker].keys()):
+            if unlisted := sorted(days - self.splits[ticker].keys() - self.action_days[ticker]):
                 raise InputError(
                     f"force_splits names {ticker} on {unlisted[0]}, but no split is listed for that day. "
                     "Add it to the splits file."
@@ -136,6 +124,7 @@ class _Repairer:
             )
         if "listed-splits" in self.repairs:
             apply_listed(series, self.splits[ticker], adjusted=adjusted, forced=self.forced[ticker])
+        series.leave_alone(self.action_days[ticker])
         if prices is not None:  # whoever gives returns has already decided what they are
             if "unit-slips" in self.repairs:
                 repair_unit_errors(series)
@@ -171,6 +160,7 @@ class _Repairer:
         splits = self.splits[ticker] if "listed-splits" in self.repairs else {}
         splits = {day: ratio for day, ratio in splits.items() if day not in self.real_moves[ticker]}
         apply_listed(series, splits, adjusted=False)
+        series.leave_alone(self.action_days[ticker])
         repair_unit_errors(series, as_traded=True)
         repair_spikes(series)
         point_out_new_unit(repaired, series)

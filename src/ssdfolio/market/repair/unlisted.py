@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ssdfolio.market.actions.table import spin_off_hint
 from ssdfolio.market.frequency import DAILY, is_unchanged
 from ssdfolio.market.repair.series import (
     CUSTOMARY_RATIOS,
@@ -47,9 +48,10 @@ def point_out_splits(series: QuoteSeries) -> None:
     explained = {finding.date for finding in series.findings if finding.check == "unclear-split"}
     for move in series.moves_over(_LEAST_MOVE):
         if move and series.day(move) not in explained and (ratio := _likely_ratio(series, move)):
+            spin_off = f"{spin_off_hint(series.ticker, series.day(move))} " if ratio > 1 else ""
             message = (
                 f"a move of {percent(series.returns[move])} may be a {format_ratio(ratio)} split, and was left alone. "
-                f"{series.how_to_keep(move)} {series.how_to_list(move, ratio)}"
+                f"{series.how_to_keep(move)} {spin_off}{series.how_to_list(move, ratio)}"
             )
             series.report("warning", "possible-split", move, message)
 

@@ -4,6 +4,7 @@ import datetime as dt
 import gzip
 import hashlib
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,12 +13,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ssdfolio.market.actions.reading import read_actions
 from ssdfolio.market.benchmark import EQUAL_WEIGHT
 from ssdfolio.market.disk import locked, replacing
+from ssdfolio.market.fx import OLDEST_RATE
 from ssdfolio.market.quotes import Quotes
+from ssdfolio.market.securities import read_securities
 from ssdfolio.market.yahoo.download import EMPTY_PAUSES, Reply, Yahoo
 from ssdfolio.market.yahoo.splice import Spliced, splice
 from ssdfolio.schemas import parquet
+from ssdfolio.schemas.currencies import currency_code, whole_currency
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.source import Source
@@ -27,12 +32,13 @@ def yahoo_quotes(source: Source, folder: Path) -> Quotes:
     """Download the study's index and stocks. A stock that Yahoo lacks is named and left out."""
     index = [source.benchmark] if source.benchmark and source.benchmark.casefold() != EQUAL_WEIGHT else []
     symbols = [*(symbol for symbol in source.tickers if symbol.upper() not in map(str.upper, index)), *index]
+    symbols += _successors(symbols, source)
     with locked(folder):
         yahoo = Yahoo(folder / "cache")
-        listings = [_Listing(symbol, folder / _folder_name(symbol)) for symbol in symbols]
-        for symbol, reply in yahoo.download_all(symbols, source.since):
-            listings[symbols.index(symbol)].update(reply, source.since)
-    histories = {one.symbol: one.history for one in listings if one.history is not None}
+        listings = _updated(yahoo, symbols, folder, source.since)
+        pairs = _pairs(yahoo, listings, folder, source) if source.currency and not source.fx else []
+    histories = {listing.symbol: listing.history for listing in listings if listing.history is not None}
+    rates = {pair.symbol.removesuffix("=X"): pair.history["close"] for pair in pairs if pair.history is not None}
     lacking = [symbol for symbol in symbols if symbol not in histories]
     if source.benchmark in lacking or not histories.keys() - set(index):
         raise InputError(f"Yahoo has no prices for {listed(lacking)}. Check the symbols, and the study key since.")
@@ -47,10 +53,41 @@ def yahoo_quotes(source: Source, folder: Path) -> Quotes:
         raw_close=table("close").reindex(values.index),
         dividends=table("dividend"),
         splits=table("split"),
-        currencies={one.symbol: one.currency for one in listings if one.currency},
-        findings=tuple(finding for one in listings for finding in one.findings),
+        currencies={listing.symbol: listing.currency for listing in listings if listing.currency},
+        findings=tuple(finding for listing in (*listings, *pairs) for finding in listing.findings),
         log_returns=table("log_return").reindex(values.index),
+        fx=pd.concat(rates, axis=1, sort=True) if rates else pd.DataFrame(),
     )
+
+
+def _successors(symbols: Sequence[str], source: Source) -> list[str]:
+    """Return the new names of the stocks, and the stocks that their holders get in a spin-off or a merger."""
+    known = list(symbols)
+    for action in read_actions(source.actions, source) if source.actions else ():
+        has_begun = action.date <= dt.date.today() + dt.timedelta(days=1)
+        if has_begun and action.ticker in known and action.new_ticker and action.new_ticker not in known:
+            known.append(action.new_ticker)
+    return known[len(symbols) :]
+
+
+def _updated(yahoo: Yahoo, symbols: Sequence[str], folder: Path, since: dt.date | None) -> list["_Listing"]:
+    listings = {symbol: _Listing(symbol, folder / _folder_name(symbol)) for symbol in symbols}
+    for symbol, reply in yahoo.download_all(symbols, since):
+        listings[symbol].update(reply, since)
+    return list(listings.values())
+
+
+def _pairs(yahoo: Yahoo, listings: Iterable["_Listing"], folder: Path, source: Source) -> list["_Listing"]:
+    """Download a pair from each currency into the study's. Where Yahoo lacks one, its inverse serves as well."""
+    stated = read_securities(source.securities, source).currencies.values() if source.securities else ()
+    units = [*stated, *(currency_code(listing.currency or "") for listing in listings)]
+    own = whole_currency(source.currency or "")
+    foreign = sorted({whole_currency(unit) for unit in units if unit} - {own})
+    since = source.since and source.since - OLDEST_RATE
+    direct = _updated(yahoo, [f"{currency}{own}=X" for currency in foreign], folder, since)
+    lacking = [currency for currency, pair in zip(foreign, direct, strict=True) if pair.history is None]
+    inverse = _updated(yahoo, [f"{own}{currency}=X" for currency in lacking], folder, since)
+    return [pair for pair in direct if pair.history is not None] + inverse
 
 
 def _folder_name(symbol: str) -> str:
@@ -101,7 +138,7 @@ class _Listing:
 
     def _report_absence(self, cause: str) -> None:
         if self.history is None:
-            self._warn("yahoo-missing", f"{cause}, so it is left out. It may be delisted, renamed or misspelt.")
+            self._warn("yahoo-missing", f"{cause}, so it is left out. It may be delisted, renamed or misspelled.")
         else:
             last = self.history["adjusted"].last_valid_index()
             self._warn(

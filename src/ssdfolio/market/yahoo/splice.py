@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ssdfolio.market.revisions import JITTER
+from ssdfolio.market.revisions import JITTER, adds_up
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ def splice(kept: pd.DataFrame | None, bars: pd.DataFrame) -> Spliced:
     history.loc[withdrawn, ["dividend", "split"]] = old.loc[withdrawn, ["dividend", "split"]]
     returns = np.log(history["adjusted"].dropna()).diff().reindex(history.index)
     change = (returns - old["log_return"]).abs()
-    history["log_return"] = returns.mask(change <= JITTER, old["log_return"])
-    revised = pd.DataFrame({"before": old["log_return"], "after": returns})[change > JITTER]
+    is_jitter = change <= JITTER
+    if adds_up((returns - old["log_return"])[is_jitter].to_numpy(), JITTER):
+        is_jitter &= change == 0
+    history["log_return"] = returns.mask(is_jitter, old["log_return"])
+    revised = pd.DataFrame({"before": old["log_return"], "after": returns})[change.notna() & ~is_jitter]
     return Spliced(history, revised, history.index[withdrawn])
