@@ -13,7 +13,8 @@ from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.delistings import DELISTING
 from ssdfolio.market.features import Feature
-from ssdfolio.market.files.lists import read_groups, read_rates
+from ssdfolio.market.files.lists import read_groups
+from ssdfolio.market.files.rates import read_rates
 from ssdfolio.market.frequency import Frequency, frequency_of
 from ssdfolio.market.market import Market
 from ssdfolio.market.universe import Universe

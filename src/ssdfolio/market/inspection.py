@@ -12,7 +12,9 @@ import pandas as pd
 
 from ssdfolio import environment
 from ssdfolio.market.actions.reading import with_actions
-from ssdfolio.market.files.lists import read_groups, read_holdings, read_rates
+from ssdfolio.market.files.holdings import read_holdings
+from ssdfolio.market.files.lists import read_groups
+from ssdfolio.market.files.rates import read_rates
 from ssdfolio.market.files.total_return import as_prices
 from ssdfolio.market.files.warning import DataWarning
 from ssdfolio.market.ingest import ingest

@@ -14,6 +14,7 @@ from ssdfolio.arrays import Mask
 from ssdfolio.reader import numbers, words
 from ssdfolio.reader.days import SATURDAY, Days, Refuse, evenings_before, in_zone, is_evenly_spaced, weekdays
 from ssdfolio.reader.sheet import Cells, Integers, Sheet, distinct, first, mask, matches
+from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions, option
 
 NO_DAY = np.datetime64("NaT", "D")
@@ -58,6 +59,8 @@ def is_date(cell: str) -> bool:
     text = cell.lower()
     if not text or text.replace(".", "", 1).isdigit():  # nearly every cell of a wide file
         return False
+    if len(text) == len("2024-01-31") and re.fullmatch(r"\d{4}-\d\d-\d\d", text):  # the quick way
+        return True
     for pattern, replacement in _RESPELLINGS:
         text = re.sub(pattern, replacement, text)
     found = re.match(_DATE, text)
@@ -74,6 +77,21 @@ def may_be_date(cell: str) -> bool:
     return is_date(cell) or any(
         re.match(form, cell) for form in (_SERIAL, _EPOCH, r"(18|19|20)\d\d(\d\d){0,2}($|[T ])")
     )
+
+
+def date_in(text: str, options: ReadOptions) -> dt.date | None:
+    """Return the first date in a title, or None if it has none with just one reading."""
+    found = re.search(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\b\d{8}\b|[A-Z][a-z]+ \d\d?,? \d{4}|\d\d?\.? \w+ \d{4}", text)
+    if not found:
+        return None
+    one = np.ones(1, dtype=np.int64)
+    try:
+        day: dt.date | None = read_dates(
+            Sheet("", [pa.chunked_array([[found[0]]])], one, one, [""]), [0], options
+        ).item()
+    except InputError:
+        return None
+    return day
 
 
 def read_dates(

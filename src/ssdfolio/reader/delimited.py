@@ -18,8 +18,11 @@ from ssdfolio.schemas.reading import option
 
 _SEPARATORS = "\t;|,"  # the comma last, since it also turns up inside numbers and names
 _QUOTED = re.compile(r'"[^"]*"')
+_SEVERAL_LINES = re.compile(rb'"[^"]{0,200}"')  # a heading may have line breaks in it
+_RUN_ON_DIGITS = re.compile(rb"(?<![.\d])\d{70}")  # a float written out in full has fewer
 _PROSE = r"^\PL?(\pL[^\s,]*,?\s){3}"
 _SAMPLE_LINES = 300
+_TITLE_LINES = 5
 _BLOCK_BYTES = 1 << 25  # also the longest line; large, so that a column of a wide file comes in few pieces
 
 
@@ -30,6 +33,8 @@ def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
         raise InputError(f"{source} is empty. Export it again.")
     if re.match(rb'\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*")', data, re.IGNORECASE):
         raise InputError(f"{source} holds a web page, XML or JSON, not a table. Export it again as CSV.")
+    if _RUN_ON_DIGITS.search(data, 0, 1000):
+        raise InputError(f"{source} is a fixed-width file, with nothing between its fields. Convert it to CSV.")
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
     separator, width = _separator(data)
@@ -60,6 +65,8 @@ def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
 def _separator(data: bytes) -> tuple[str, int]:
     """The separator that cuts most lines into equally many cells, and that number."""
     sample = data[:_BLOCK_BYTES].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    if any(line.count(b'"') % 2 for line in sample[:_TITLE_LINES]):
+        sample = _SEVERAL_LINES.sub(b"x", data[:_BLOCK_BYTES]).split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     lines = [_QUOTED.sub("x", line.decode(errors="ignore")) for line in sample if line.strip()]
     usual = {}
     for separator in _SEPARATORS:

@@ -21,6 +21,7 @@ from ssdfolio.schemas.reading import ReadOptions, option
 
 _STACK = 2  # rows on each side of the names that may belong to the header
 _FOOT_ROWS = 30
+_FORMULA_ERRORS = ("#NAME?", "#REF!", "#VALUE!", "#N/A ")
 
 
 def dated_table(sheet: Sheet, options: ReadOptions) -> Sheet:
@@ -35,6 +36,10 @@ def dated_table(sheet: Sheet, options: ReadOptions) -> Sheet:
         if column is None:
             raise NoTableError(f"{sheet.source} has no dates among {listed(sheet.names)}. Add a column named date.")
         return moved_first(sheet, [column])
+    if (broken := _row_with_formula_for_date(head)) is not None:
+        message = f"left out {sheet.line(broken)}, which has a formula's error in place of its date. Type the date in."
+        sheet.report("warning", "no-date", message)
+        return dated_table(sheet.without(np.arange(len(sheet)) == broken), options)
     header = _named_header(head, dates)
     if not header and not sheet.across and (across := _dates_across(head)) is not None:
         return dated_table(transposed(sheet, across), options)
@@ -43,6 +48,17 @@ def dated_table(sheet: Sheet, options: ReadOptions) -> Sheet:
     number = table_number(list(titles), options.table) or 0
     table = _under_header(tables[number], 0 if number else top, column)
     return replace(table, titles=list(titles), preamble=[cell for row in head[:top] for cell in row if cell])
+
+
+def _row_with_formula_for_date(head: list[Row]) -> int | None:
+    """An add-in's formula sits in the cell of the first date, and shows an error where the add-in is missing."""
+    for top, (row, below) in enumerate(itertools.pairwise(head)):
+        if any(map(is_date, row[:1])) and any(map(is_number, row)):
+            break
+        errors = [column for column, cell in enumerate(row) if cell.startswith(_FORMULA_ERRORS)]
+        if any(is_date(below[column]) for column in errors) and any(map(is_number, row)):
+            return top
+    return None
 
 
 def _under_header(sheet: Sheet, top: int, column: int) -> Sheet:
@@ -55,6 +71,8 @@ def _under_header(sheet: Sheet, top: int, column: int) -> Sheet:
     over_numbers = [name for place, (name, cell) in enumerate(under) if place != column and not _is_word(cell)]
     if names[column] and levels and not any(over_numbers):  # pandas gives the index's name a row of its own
         names = levels.pop(0)
+    symbols = [row for row in head[:top] if words.word(row[0]) in ("ticker", "symbol") and sum(map(bool, row)) > 2]
+    levels = symbols[-1:] + [level for level in levels if level not in symbols[-1:]]  # however far above they are
     table = replace(sheet.between(start), names=names, levels=levels)
     table = without_notes(table, lambda row: _is_note(row, column))
     if len(table) and table.widths[0] == sheet.widths[top] + 1 and _lacks_first_name(table, column):

@@ -1,6 +1,6 @@
 """Find the table of a side file, which may be one part of a broker's statement or of a fund's list of holdings."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,6 +38,7 @@ def named_table(
     statements: Sequence[Statement] = (),
     avoided: tuple[str, ...] = (),
     headerless: bool = True,
+    check: Callable[[Sheet], None] | None = None,
 ) -> Sheet:
     """Return the table with the wanted columns first, in that order. An optional one that it lacks is empty.
 
@@ -48,6 +49,7 @@ def named_table(
         statements: Known layouts, of which the first that fits is followed.
         avoided: Names that mark a table as of another kind, where a file has several.
         headerless: Whether a list with no header is taken to have the wanted columns, in their order.
+        check: Refuses a table of the wrong kind, before a lesser fault in it can be blamed.
     """
     names = _Names.of(sheet)
     statement = next((layout for layout in statements if names.rows_with_all(layout.marks).any()), Statement(""))
@@ -65,6 +67,8 @@ def named_table(
             f"{sheet.source} needs the columns {', '.join(wanted if headerless else needed)}, "
             f"but has {listed(found) or 'none'}. Name them so in a header row."
         )
+    if check:
+        check(table)
     table = preferring(without_notes(table, is_remark), statement.rows)
     table = preferring(table, statement.stocks, "warning")
     check_widths(table, span(table.names), even=False)

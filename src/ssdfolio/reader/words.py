@@ -35,6 +35,7 @@ class Field(StrEnum):
     SHARE_CLASS = "share_class"
     ADJUSTED = "adjusted_close"
     CLOSE = "close"
+    TRADED = "traded_close"  # for orders, beside a close that is adjusted for splits
     RETURN = "return"
     SPLIT_FACTOR = "split_factor"  # cumulative; the close is divided by it
     DIVIDEND_FACTOR = "dividend_factor"  # cumulative; the close is multiplied by it
@@ -50,13 +51,14 @@ class Field(StrEnum):
 # In each list the most telling word comes first: of two such columns, the earlier word is taken.
 DATE = _words("""
     date dates tradedate tradingdate exchangedate pricedate datadate dlycaldt mthcaldt caldt dateff date1 traddt
-    windowstart observationdate asofdate datetime timestamp datum handelstag fecha data dato päivä päivämäärä tarih дата
-    日付 日期 交易日期 날짜 일자 dtyyyymmdd time day tag jour séance zeit period month year index
+    trddt trdmnt windowstart observationdate asofdate datetime timestamp datum handelstag fecha data dato päivä
+    päivämäärä tarih дата 日付 日期 交易日期 날짜 일자 dtyyyymmdd time day tag jour séance zeit period month year index
 """)
 DAY = DATE[: DATE.index("time")]  # those that mean nothing but a date
 TICKER = _words("""
-    ticker tickers symbol symbols tickersymbol symbolisin symboolisin tickerisin tic sym ric symbole símbolo simbolo
-    kürzel тикер 代码 股票代码 コード 銘柄コード 종목코드 code tscode instrument security stock asset aktie
+    ticker tickers symbol symbols tickersymbol symbolisin symboolisin tickerisin tic sym ric symbole símbolo
+    simbolo symbolcusip kürzel тикер 代码 股票代码 コード 銘柄コード 종목코드 code tscode instrument security
+    stock asset aktie
     wertpapier permno isin wkn cusip sedol secid stockid securityid assetid name company firm issuer variable
 """)
 CLOSES = _words("""
@@ -108,9 +110,11 @@ DELISTING_RETURN = _words("delistingreturn dlret delret return ret")
 RATIO = _FIELDS[Field.SPLIT] + _words("factor verhältnis faktor")
 START = _words("""
     start startdate mbrstartdt from fromdate added dateadded since joined entry begin in von beginn début desde
+    effectivefrom validfrom effectivestart optin indate entrydate inclusiondate included
 """)
 END = _words("""
     end enddate ending mbrenddt to todate thru through removed dateremoved until left exit out bis ende fin hasta
+    effectiveto validto validuntil effectiveend optout outdate exitdate exclusiondate excluded
 """)
 MEMBERS = _words("members constituents components")
 AS_OF = _words("asof asofdate reportdate reportingdate positiondate statementdate valuationdate snapshotdate stichtag")

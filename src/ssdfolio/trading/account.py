@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ssdfolio.market.delistings import DELISTING
-from ssdfolio.market.files.lists import read_delistings, read_holdings
+from ssdfolio.market.files.holdings import read_holdings
+from ssdfolio.market.files.lists import read_delistings
 from ssdfolio.market.frequency import DAILY, is_unchanged
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes

@@ -2,7 +2,9 @@ import pandas as pd
 import pytest
 
 from ssdfolio import InputError
-from ssdfolio.market.files.lists import read_groups, read_holdings, read_membership, read_rates, read_splits
+from ssdfolio.market.files.holdings import read_holdings
+from ssdfolio.market.files.lists import read_groups, read_membership, read_splits
+from ssdfolio.market.files.rates import read_rates
 from ssdfolio.market.files.read import DataWarning
 from ssdfolio.schemas.reading import ReadOptions
 
@@ -185,3 +187,25 @@ def test_frenchs_rf_for_one_period_is_made_yearly(write, dates, periods):
     rates = read_rates(write(text))
     assert list(rates) == pytest.approx([0.0002 * periods] * 2)
     assert rates.index[0] <= pd.Timestamp("2024-01-02")
+
+
+@pytest.mark.parametrize("header", ["symbol,opt-in,opt-out", "symbol,effective_from,effective_to"])
+def test_membership_is_read_under_other_headings(write, header):
+    periods = read_membership(write(f"{header}\nT,2003-06-02,2015-09-21\n"))
+    assert periods.to_csv(index=False, header=False).split() == ["T,2003-06-02,2015-09-21"]
+
+
+MONTHLY_RATES = "\n2024-01-31,0.40%\n2024-02-29,0.42%\n2024-03-31,0.44%\n"
+
+
+def test_rates_that_may_be_for_one_month_draw_a_warning(write):
+    with pytest.warns(DataWarning, match='taken as yearly.*"rate per month"'):
+        assert read_rates(write("date,RF" + MONTHLY_RATES)).iloc[0] == pytest.approx(0.004)
+
+
+@pytest.mark.parametrize(
+    ("heading", "day", "rate"), [("rate per month", 1, 0.048), ("rate per year", 31, 0.004), ("TB3MS", 31, 0.004)]
+)
+@pytest.mark.filterwarnings("error")
+def test_the_heading_says_for_which_period_a_rate_is(write, heading, day, rate):
+    assert read_rates(write(f"date,{heading}{MONTHLY_RATES}"))[pd.Timestamp(2024, 1, day)] == pytest.approx(rate)

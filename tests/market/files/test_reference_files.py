@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from ssdfolio import InputError, read_prices
-from ssdfolio.market.files.lists import read_groups, read_holdings, read_membership, read_rates
+from ssdfolio.market.files.holdings import read_holdings
+from ssdfolio.market.files.lists import read_groups, read_membership
+from ssdfolio.market.files.rates import read_rates
 from ssdfolio.market.files.read import read_quotes
 from ssdfolio.schemas.reading import ReadOptions
 from tests.reference import reference

@@ -12,7 +12,9 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ssdfolio.market.files.lists import read_groups, read_holdings, read_membership, read_rates, read_splits
+from ssdfolio.market.files.holdings import read_holdings
+from ssdfolio.market.files.lists import read_groups, read_membership, read_splits
+from ssdfolio.market.files.rates import read_rates
 from ssdfolio.market.files.read import read_prices, read_quotes
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.reading import ReadOptions

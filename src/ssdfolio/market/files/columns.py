@@ -16,6 +16,7 @@ Names = dict[int, str]  # of some columns, by their number
 Fields = dict[Field, int]
 
 VALUES = (Field.ADJUSTED, Field.CLOSE, Field.RETURN)
+PRICES = (Field.ADJUSTED, Field.CLOSE, Field.TRADED)
 IDENTIFIERS = (Field.ID, Field.ISSUE, Field.TICKER, Field.SHARE_CLASS)
 ADJUSTMENTS = (Field.SPLIT_FACTOR, Field.DIVIDEND_FACTOR, Field.PREVIOUS_CLOSE)
 _EVENTS = (Field.DIVIDEND, Field.SPLIT)
@@ -73,8 +74,12 @@ class ColumnFinder:
         elif declared.keys() & VALUES and (not kinds[Field.ADJUSTED] or Field.ADJUSTED in declared):
             found = {field: column for field, column in extras.items() if field is Field.CURRENCY} | declared
             found |= {} if declared.keys() & ADJUSTMENTS else extras
+            both = [free[found[field]] for field in (Field.RETURN, Field.ADJUSTED) if field in found]
+            if len(both) == 2 and self.vendor.prefers(*both):
+                del found[Field.ADJUSTED]
         else:
             found = extras | self._by_name(free, kinds)
+        found |= {field: column for field, column in declared.items() if field is Field.TRADED}
         return self._consistent(found | named, returns_named=Field.RETURN in named)
 
     def report_unused(self, names: Names, fields: Fields) -> None:
@@ -112,6 +117,8 @@ class ColumnFinder:
 
     def _consistent(self, fields: Fields, *, returns_named: bool) -> Fields:
         """Of the ways to a total return, only one: the returns, the adjusted close, or the close and its factors."""
+        if Field.TRADED in fields and fields[Field.TRADED] == fields.get(Field.CLOSE):
+            del fields[Field.TRADED]
         if self.options.holds_returns and Field.RETURN not in fields:
             fields = {Field.RETURN: fields.get(Field.ADJUSTED) or fields[Field.CLOSE]}
         if Field.RETURN in fields and (Field.ADJUSTED not in fields or self.options.holds_returns or returns_named):

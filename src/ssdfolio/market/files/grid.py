@@ -37,7 +37,7 @@ class Grid:
 
     def check(self, column: Column, options: ReadOptions) -> None:
         bad = column.values <= 0
-        if column.field in (Field.ADJUSTED, Field.CLOSE):
+        if column.field in (Field.ADJUSTED, Field.CLOSE, Field.TRADED):
             problem = "is not a price, which is finite and above zero. Leave the cell empty if there was no trade."
         elif column.field not in RETURNS:
             problem = f"is no {column.field.replace('_', ' ')}, which is finite and positive. Correct it."

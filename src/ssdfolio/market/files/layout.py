@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 import pyarrow.compute as pc
 
-from ssdfolio.market.files.columns import VALUES, ColumnFinder, Fields, Names
+from ssdfolio.market.files.columns import PRICES, VALUES, ColumnFinder, Fields, Names
 from ssdfolio.market.files.vendors import Vendor
 from ssdfolio.reader import words
 from ssdfolio.reader.dates import is_date
@@ -30,6 +31,7 @@ class Layout:
     used: dict[Field, list[str]] = field(default_factory=dict)  # what the header calls each field's columns
     identifiers: Fields = field(default_factory=dict)
     indices: tuple[str, ...] = ()  # those of `tickers` that cannot be bought
+    unpriced: tuple[str, ...] = ()  # those of `tickers` that have an index level, and no share price
 
     @property
     def declares_returns(self) -> bool:
@@ -55,6 +57,8 @@ def find_layout(table: Sheet, vendor: Vendor, options: ReadOptions) -> Layout:
     """Tell stacked, long, one-ticker and wide tables apart. The dates are in column 0."""
     finder = ColumnFinder(table, vendor, options)
     names = {column: name for column, name in enumerate(table.names) if column and not _is_row_number(table, column)}
+    if vendor.not_prices:
+        names = {column: name for column, name in names.items() if not _is_other_series(table, vendor, column)}
     identifiers = finder.identifiers(names)
     groups = (
         None if identifiers else _joined(table, vendor) or _stacked(table, vendor, names) or _flattened(vendor, names)
@@ -71,7 +75,7 @@ def find_layout(table: Sheet, vendor: Vendor, options: ReadOptions) -> Layout:
     if chosen or (not vendor.wide_returns and _is_one_ticker(vendor, names)):
         if not chosen and not options.price_column and not vendor.columns:
             _refuse_half_wide(table, vendor, names)
-        return _of_groups("one ticker", finder, {_ticker_above(table) or table.stem: names})
+        return _of_groups("one ticker", finder, {_ticker_above(table, vendor) or table.stem: names})
     _refuse_second_dates(table)
     return _wide(table, vendor, names, Field.RETURN if options.holds_returns or vendor.wide_returns else Field.CLOSE)
 
@@ -85,6 +89,7 @@ def _of_groups(
     tickers: dict[str, Fields] = {}
     indices: dict[str, Fields] = {}
     used: dict[Field, dict[str, None]] = defaultdict(dict)
+    unpriced = []
     for ticker, columns in groups.items():
         names = {column: name for column, name in columns.items() if not finder.vendor.is_index(name)}
         indices |= {name: {Field.RETURN: column} for column, name in columns.items() if column not in names}
@@ -92,8 +97,18 @@ def _of_groups(
         finder.report_unused(names, tickers[ticker])
         for kind, column in tickers[ticker].items():
             used[kind][names[column]] = None
+        prices = [tickers[ticker][kind] for kind in PRICES if kind in tickers[ticker]]
+        if prices and all(finder.vendor.is_level(names[column]) for column in prices):
+            unpriced.append(ticker)
     named = {kind: list(used[kind]) for kind in Field if kind in used}
-    return Layout(shape, finder.vendor, tickers | indices, named, identifiers or {}, tuple(indices))
+    return Layout(shape, finder.vendor, tickers | indices, named, identifiers or {}, tuple(indices), tuple(unpriced))
+
+
+def _is_other_series(table: Sheet, vendor: Vendor, column: int) -> bool:
+    headings = [row[column] for row in (*table.levels, table.names)]
+    if found := next((heading for heading in headings if re.search(vendor.not_prices, heading)), None):
+        table.report("warning", "ignored-column", f"left out the column {shortened(found)}, which has no prices.")
+    return bool(found)
 
 
 def _is_row_number(table: Sheet, column: int) -> bool:
@@ -130,10 +145,28 @@ def _joined(table: Sheet, vendor: Vendor) -> dict[str, Names] | None:
     close = vendor.columns[Field.CLOSE].split()[0].upper()
     fields = [next((kind for _, kind in pairs if kind), close) for pairs in zip(*halves, strict=True)]
     tickers = [ticker for ticker, _ in halves[0]]
-    for (ticker, _), count in Counter(zip(tickers, fields, strict=True)).items():
-        if count > 1:
+    return _namesakes_apart(table, labelled[0], zip(columns, tickers, fields, strict=True))
+
+
+def _namesakes_apart(table: Sheet, headings: Row, series: Iterable[tuple[int, str, str]]) -> dict[str, Names]:
+    """Number the series that share a heading, as two share classes do. One that repeats another is dropped."""
+    seen: dict[tuple[str, str], list[int]] = defaultdict(list)
+    grouped: dict[str, Names] = defaultdict(dict)
+    for column, ticker, kind in series:
+        earlier = seen[ticker, kind]
+        if any(table.text(column).equals(table.text(other)) for other in earlier):
+            continue
+        if earlier and headings[column] != headings[earlier[0]]:  # in another currency, say
             raise InputError(f"{table.source} has the same series twice for {shortened(ticker)}. Remove or rename one.")
-    return _by_ticker(columns, tickers, fields)
+        earlier.append(column)
+        name = ticker if len(earlier) == 1 else f"{ticker} ({len(earlier)})"
+        if name != ticker:
+            message = (
+                f"two series are named {ticker}, as share classes are, so one became {name}. Export the codes too."
+            )
+            table.report("warning", "shared-ticker", message)
+        grouped[words.label(name)][column] = kind
+    return grouped
 
 
 def _vendors_halves(vendor: Vendor, names: Row) -> list[tuple[str, str]]:
@@ -273,8 +306,11 @@ def _refuse_half_wide(table: Sheet, vendor: Vendor, names: Names) -> None:
         )
 
 
-def _ticker_above(table: Sheet) -> str | None:
-    """The ticker of a line such as "Symbol:,AAPL" next to the header."""
+def _ticker_above(table: Sheet, vendor: Vendor) -> str | None:
+    """Return the ticker in the vendor's title, or in a line such as "Symbol:,AAPL" next to the header."""
+    for cell in table.preamble if vendor.title else ():
+        if title := re.search(vendor.title, cell):
+            return title[1]
     for level in table.levels:
         cells = [part.strip() for cell in level for part in cell.split(":", 1) if part.strip()]
         if len(cells) == 2 and words.word(cells[0]) in ("ticker", "symbol"):

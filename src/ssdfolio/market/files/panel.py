@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssdfolio.arrays import Mask
-from ssdfolio.market.files.columns import ADJUSTMENTS, VALUES
+from ssdfolio.market.files.columns import ADJUSTMENTS, PRICES, VALUES
+from ssdfolio.market.files.endings import Endings, endings_in_header, without_final_zeros
 from ssdfolio.market.files.grid import RETURNS, Column, Grid
 from ssdfolio.market.files.layout import Layout, find_layout
 from ssdfolio.market.files.listings import Listing, stocks_of_rows
@@ -37,7 +38,7 @@ _PRICES = (Field.ADJUSTED, Field.CLOSE)
 _NO_RETURN = (-99.99, -999)  # French's codes, which outlive the rest of his layout when a table is copied
 _WHAT = {
     **dict.fromkeys(ADJUSTMENTS, "a number. Leave the cell empty if there is none."),
-    **dict.fromkeys(_PRICES, "a price. Leave the cell empty if there was no trade."),
+    **dict.fromkeys(PRICES, "a price. Leave the cell empty if there was no trade."),
     **dict.fromkeys(RETURNS, "a return. Leave the cell empty if there was no trade."),
     Field.DIVIDEND: "a dividend. Give the cash paid for one share.",
 }
@@ -54,6 +55,8 @@ class Panel:
     indices: list[str]
     listings: list[Listing]
     currencies: dict[str, str]
+    unpriced: list[str]  # the tickers that have an index level, and no share price
+    endings: Endings
 
     def renamed(self, names: dict[str, str]) -> Self:
         if not self.listings:
@@ -64,6 +67,7 @@ class Panel:
             fields={field: frame.set_axis(tickers, axis=1) for field, frame in self.fields.items()},
             tickers=tickers,
             currencies={names.get(key, key): code for key, code in self.currencies.items()},
+            unpriced=[names.get(key, key) for key in self.unpriced],
         )
 
 
@@ -94,15 +98,27 @@ def read_panel(table: Sheet, vendor: Vendor, options: ReadOptions) -> Panel:
         if number in numbers
     ]
     grid = Grid(table, days, tickers, {listing.key: listing.ticker for listing in listings})
+    columns = [
+        without_final_zeros(grid, column, rounded=vendor.rounds_to_zero) if column.field in PRICES else column
+        for column in columns
+    ]
     for column in columns:
         grid.check(column, options)
     frames = grid.frames(columns, used, long=bool(layout.identifiers))
     sums = _sums(frames, vendor)
     if sums:
         frames[Field.RETURN] = frames[Field.RETURN].assign(**sums)
-    currencies = _currencies(grid, layout, numbers, owners)
-    description = layout.describe(table)
-    return Panel(table.source, description, frames, [*tickers, *sums], [*layout.indices, *sums], listings, currencies)
+    return Panel(
+        source=table.source,
+        layout=layout.describe(table),
+        fields=frames,
+        tickers=[*tickers, *sums],
+        indices=[*layout.indices, *sums],
+        listings=listings,
+        currencies=_currencies(grid, layout, numbers, owners),
+        unpriced=tickers if "" in layout.unpriced else list(layout.unpriced),
+        endings=endings_in_header(table, layout),
+    )
 
 
 def _numbers(table: Sheet, layout: Layout, options: ReadOptions, frequency: Frequency) -> dict[int, Numbers]:

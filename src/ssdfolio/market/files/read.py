@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.market.files import total_return
+from ssdfolio.market.files.endings import without_padding
 from ssdfolio.market.files.listings import tickers_of
 from ssdfolio.market.files.panel import Panel, read_panel
 from ssdfolio.market.files.selection import select
-from ssdfolio.market.files.spacing import common_dates, frequency_changes
+from ssdfolio.market.files.spacing import common_dates, frequency_changes, repeated_periods
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.reader import limits
 from ssdfolio.reader.formats import AnyPath, files_in, paths_of
@@ -94,6 +95,8 @@ def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) ->
     # A new listing may have a close and, as yet, no return.
     of_returns = [name for panel in panels if _gives_returns(panel) for name in panel.tickers]
     prices = _first_given(adjusted, close.drop(columns=of_returns, errors="ignore"))
+    prices, ended = without_padding(prices, {name: day for panel in panels for name, day in panel.endings.items()})
+    delistings += ended
     findings += [*total_return.unbooked_moves(returns, close), *_unadjusted_days(adjusted, close)]
     kind, values = _of_one_kind(prices, returns, close, indices, options, findings)
     tickers = [name for name in names if name in values]
@@ -108,7 +111,14 @@ def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) ->
     priced = kind == "prices"
     adjusted_tickers = values.columns.intersection([*adjusted, *returns] if priced else [])
     raw_close = close[close.columns.intersection(adjusted_tickers if priced else values.columns)]
+    traded = merged(Field.TRADED)
+    raw_close = _first_given(traded[traded.columns.intersection(values.columns)], raw_close)
     raw_close = raw_close.reindex(values.index) if priced else raw_close.dropna(how="all")
+    for ending in ended:
+        if ending.ticker in raw_close:
+            raw_close.loc[raw_close.index > pd.Timestamp(ending.date), ending.ticker] = np.nan
+    # Returns that are compounded with no close to end at give a level, like a vendor's index.
+    levels = {name for panel in panels for name in panel.unpriced}.union(returns.columns.difference(close.columns))
     if not (filed := common_dates(source, values)).equals(values.index):
         moved = dict(zip(values.index, filed, strict=True))
         values, raw_close = (frame.rename(moved).groupby("date").last() for frame in (values, raw_close))
@@ -121,9 +131,16 @@ def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) ->
         dividends=_events(merged(Field.DIVIDEND), values),
         splits=_events(merged(Field.SPLIT), values),
         currencies=_currencies(panels),
-        findings=(*findings, *delistings, *frequency_changes(source, values.index), *_look_alikes(tickers)),
+        findings=(
+            *findings,
+            *delistings,
+            *frequency_changes(source, values.index),
+            *repeated_periods(source, values.index),
+            *_look_alikes(tickers),
+        ),
         indices=indices.intersection(tickers),
         layouts=_layouts(panels),
+        unpriced=frozenset(levels.intersection(tickers).difference(indices) if priced or len(raw_close) else ()),
     )
 
 

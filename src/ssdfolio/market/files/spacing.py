@@ -74,6 +74,22 @@ def frequency_changes(source: str, dates: pd.DatetimeIndex) -> list[Finding]:
     return findings
 
 
+def repeated_periods(source: str, dates: pd.DatetimeIndex) -> list[Finding]:
+    """Warn of two rows in one week or month. Yahoo adds the day of the download under the period's own row."""
+    frequency, steps = frequency_of(dates), _steps(dates.to_numpy())
+    if frequency is DAILY:
+        return []
+    periods = dates.to_period("M" if frequency is MONTHLY else "W")
+    repeats = dates[1:][(periods[1:] == periods[:-1]) & (steps < _STEPS[frequency][0])]
+    if repeats.empty:
+        return []
+    message = (
+        f"{source}: this is the second row of its {frequency.unit}, and counts as a whole {frequency.unit} of its own. "
+        f"Such rows: {len(repeats)}. Keep one row a {frequency.unit}."
+    )
+    return [Finding("warning", "repeated-period", message, date=repeats[0].date())]
+
+
 def _steps(days: Days) -> Integers:
     return np.diff(days.astype("datetime64[D]")).astype(np.int64)
 

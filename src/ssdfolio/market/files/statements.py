@@ -22,4 +22,15 @@ STATEMENTS = (
     Statement("ticker sector assetclass weight", rows={"assetclass": ("Equity",)}),  # iShares
     Statement("gvkeyx cotic", columns={"ticker": ("cotic",)}),  # Compustat's index members, where tic is the index's
 )
-TRADES = ("trades", "transactiontype", "settlementdate", "proceeds", "buysell")  # names in a table of them
+# Headings that only a list of trades has.
+TRADES = (
+    "trades",
+    "transactiontype",
+    "settlementdate",
+    "proceeds",
+    "buysell",
+    "orderid",
+    "idorden",
+    "idordre",
+    "feescomm",
+)

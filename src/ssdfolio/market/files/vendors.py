@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -28,6 +28,10 @@ class Vendor:
     columns: Mapping[Field, str] = field(default_factory=dict)
     total_return: tuple[str, ...] = ()  # columns that together allow for splits and dividends; the first is advised
     joined: tuple[str, ...] = ()  # patterns that cut a name into ticker and field; a name that fits none is a close
+    levels: str = ""  # columns that are index levels, at which no share can be bought
+    not_prices: str = ""  # a pattern in the headings of a series that is no price
+    title: str = ""  # a pattern above the header, whose group is the ticker
+    dead: str = ""  # a pattern in the heading of a stock that has ended, with a group "date"
     wide_returns: bool = False  # a column a ticker, of returns
     indices: str = ""  # columns of returns that cannot be bought
     sums: Mapping[str, str] = field(default_factory=dict)  # further indices, each the sum of these columns
@@ -37,6 +41,7 @@ class Vendor:
     missing: str = ""  # a pattern for a cell that stands for no value
     missing_returns: tuple[float, ...] = ()
     zero_is_missing: bool = False  # among prices and factors
+    rounds_to_zero: bool = False  # a price of 0 is one too small for its decimals
     signed_prices: bool = False  # a minus marks the midpoint of bid and ask
     delisted: tuple[str, ...] = ()  # the flags of a row whose return includes the delisting return
 
@@ -55,6 +60,14 @@ class Vendor:
         """LOW and OPEN are stocks too, so they prove nothing."""
         return self.field_of(name) is not None and words.word(name) not in words.ALSO_SYMBOLS
 
+    def is_level(self, name: str) -> bool:
+        return words.word(name) in (*self.levels.split(), "totalreturnindex", "indexlevel", "indexvalue")
+
+    def prefers(self, name: str, other: str) -> bool:
+        """Whether the column `name` comes before `other` among the ways to a total return."""
+        found = words.find([name, other], tuple(map(words.fold, self.total_return)))
+        return found[:1] == [0]
+
     def is_index(self, name: str) -> bool:
         return words.word(name) in self.indices.split()
 
@@ -71,29 +84,53 @@ def _is_bare_french_table(table: Sheet) -> bool:
     return bool((values < 0).mean() > 0.1 and np.median(np.abs(values)) > 0.15)
 
 
+def _has_six_header(table: Sheet) -> bool:
+    return {"ISIN", "SYMBOL", "NAME"} <= set(table.preamble)
+
+
 _MOST_PORTFOLIOS = 100
 _CRSP_INDICES = "sprtrn vwretd vwretx ewretd ewretx"
 _CRSP_STOCK = {Field.ID: "permno", Field.TICKER: "ticker tsymbol tradingsymbol", Field.SHARE_CLASS: "shrcls shareclass"}
 
+_CIZ = Vendor(
+    "CRSP (CIZ)",
+    marks=("dlyret", "dlyretx", "dlyprc", "dlycaldt dlyclose"),
+    columns={
+        **_CRSP_STOCK,
+        Field.RETURN: "dlyret mthret dlyretx mthretx",
+        Field.CLOSE: "dlyprc mthprc dlyclose",
+        Field.SPLIT_FACTOR: "dlycumfacpr mthcumfacpr",
+        Field.DELISTED: "dlydelflg mthdelflg",
+    },
+    total_return=("dlyret", "mthret"),
+    indices=_CRSP_INDICES,
+    unit="fraction",
+    zero_is_missing=True,
+    signed_prices=True,
+    delisted=("Y", "A", "P"),
+)
+_COMPUSTAT = Vendor(
+    "Compustat",
+    marks=("prccd",),
+    columns={
+        Field.ID: "gvkey",
+        Field.ISSUE: "iid liid tic",
+        Field.TICKER: "tic",
+        Field.RETURN: "trt1m",
+        Field.CLOSE: "prccd prccm",
+        Field.SPLIT_FACTOR: "ajexdi ajexm",
+        Field.DIVIDEND_FACTOR: "trfd trfm",
+        Field.CURRENCY: "curcdd curcdm",
+    },
+    total_return=("ajexdi trfd", "ajexm trfm", "trt1m"),
+    unit="percent",
+    zero_is_missing=True,
+)
+
 PLAIN = Vendor("")
 VENDORS = (
-    Vendor(
-        "CRSP (CIZ)",
-        marks=("dlyret", "dlyretx", "dlyprc", "mthret", "mthretx", "mthprc", "dlycaldt dlyclose"),
-        columns={
-            **_CRSP_STOCK,
-            Field.RETURN: "dlyret mthret dlyretx mthretx",
-            Field.CLOSE: "dlyprc mthprc dlyclose",
-            Field.SPLIT_FACTOR: "dlycumfacpr mthcumfacpr",
-            Field.DELISTED: "dlydelflg mthdelflg",
-        },
-        total_return=("dlyret", "mthret"),
-        indices=_CRSP_INDICES,
-        unit="fraction",
-        zero_is_missing=True,
-        signed_prices=True,
-        delisted=("Y", "A", "P"),
-    ),
+    _CIZ,
+    replace(_CIZ, marks=("mthret", "mthretx", "mthprc"), total_return=("mthret",)),
     Vendor(
         "CRSP",
         marks=(
@@ -116,23 +153,8 @@ VENDORS = (
         zero_is_missing=True,
         signed_prices=True,
     ),
-    Vendor(
-        "Compustat",
-        marks=("prccd", "prccm", "trt1m"),
-        columns={
-            Field.ID: "gvkey",
-            Field.ISSUE: "iid liid tic",
-            Field.TICKER: "tic",
-            Field.RETURN: "trt1m",
-            Field.CLOSE: "prccd prccm",
-            Field.SPLIT_FACTOR: "ajexdi ajexm",
-            Field.DIVIDEND_FACTOR: "trfd trfm",
-            Field.CURRENCY: "curcdd curcdm",
-        },
-        total_return=("ajexdi trfd", "ajexm trfm", "trt1m"),
-        unit="percent",
-        zero_is_missing=True,
-    ),
+    _COMPUSTAT,
+    replace(_COMPUSTAT, marks=("prccm", "trt1m"), total_return=("trt1m", "ajexm trfm")),
     Vendor(
         "Bloomberg",
         pattern=r"(?i)^(PX_LAST|(DAY_TO_DAY_)?TOT_RETURN_\w+|Total Return Index \(\w+ Dividends\))$",
@@ -146,20 +168,67 @@ VENDORS = (
             *("tot_return_index_gross_dvds", "tot_return_index_net_dvds", "total_return_index"),
             *("day_to_day_tot_return_gross_dvds", "day_to_day_tot_return_net_dvds"),
         ),
+        levels="totreturnindexgrossdvds totreturnindexnetdvds",
         unit="percent",
     ),
     Vendor(
         "Datastream",
-        pattern=r"\S\((RI|PI?|UP|P#[ST])\)(~\S+)?$| - (TOT RETURN IND|PRICE INDEX|UNADJUSTED PRICE)|^#ERROR$",
+        pattern=r"\S\((RI|PI?|UP|P#[ST])\)(~\S+)?$| - (TOT RETURN IND|PRICE INDEX|UNADJUSTED PRICE)|^#ERROR$| DEAD - ",
         joined=(r"(?P<ticker>.+)\((?P<field>[A-Z0-9#]+)\)(~\S+)?", r"(?P<ticker>.+) - (?P<field>[A-Z].*?)( ?\(~.*\))?"),
         columns={
             Field.ADJUSTED: "ri totreturnind",
             Field.CLOSE: "p ps pt price pi priceindex up unadjustedprice",
+            Field.TRADED: "up unadjustedprice",
             Field.OTHER: "mv marketvalue vo turnoverbyvolume nosh numberofshares",
         },
         total_return=("ri", "tot_return_ind"),
+        levels="ri totreturnind pi priceindex",
+        dead=r" (DEAD|DELISTED)( - | ?(?=\d|$))(.*?(?P<date>\d\d/\d\d/\d+))?",
         missing=r"^\$\$ER",
+        rounds_to_zero=True,
     ),
+    Vendor(
+        "FactSet",
+        marks=("price cvol",),
+        pattern=r"^Total Return \((Gross|Net)\b|^Price History: ",
+        columns={Field.ADJUSTED: "totalreturn", Field.CLOSE: "price", Field.OTHER: "cvol return cumulativereturn nav"},
+        total_return=("total_return",),
+        levels="totalreturn",
+        title=r"^Price History: (\S+)",
+    ),
+    Vendor(
+        "Sharadar",
+        marks=("close closeunadj",),
+        columns={Field.ADJUSTED: "closeadj", Field.CLOSE: "close", Field.TRADED: "closeunadj"},
+        total_return=("closeadj", "dividends"),
+    ),
+    Vendor(
+        "J-Quants",
+        marks=("adjustmentclose", "code adjc adjfactor"),
+        columns={Field.TICKER: "code", Field.ADJUSTED: "adjustmentclose adjc", Field.CLOSE: "close c"},
+    ),
+    Vendor(
+        "CSMAR",
+        marks=tuple(f"stkcd {name}" for name in ("clsprc", "dretwd", "adjprcwd", "mclsprc", "mretwd")),
+        columns={
+            Field.TICKER: "stkcd",
+            Field.RETURN: "dretwd mretwd",
+            Field.ADJUSTED: "adjprcwd",
+            Field.CLOSE: "clsprc mclsprc",
+            Field.OTHER: "opnprc hiprc loprc dretnd mretnd adjprcnd",
+        },
+        total_return=("dretwd", "mretwd", "adjprcwd"),
+        levels="adjprcwd",
+        unit="fraction",
+    ),
+    Vendor(
+        "Economatica",
+        pattern=r"(?s)^(Fechamento|Retorno)[\n|].*aj\w* p/ prov.*[\n|][A-Z0-9.]+$",
+        joined=(r"(?s)(?P<field>Fechamento\Wajust p/ prov|[^\n|]+)(.*)[\n|](?P<ticker>[A-Z0-9.]+)",),
+        columns={Field.ADJUSTED: "fechamentoajustpprov", Field.CLOSE: "fechamento", Field.RETURN: "retorno"},
+        unit="percent",
+    ),
+    Vendor("SIX", looks=_has_six_header, not_prices=r"(?i)\bspread", rounds_to_zero=True),
     Vendor(
         "French's data library",
         marks=("mktrf",),

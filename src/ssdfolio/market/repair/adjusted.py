@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ssdfolio.arrays import Vector
+from ssdfolio.market.frequency import DAILY
 from ssdfolio.market.repair.dividends import LARGE, already_included, by_ex_date, evidence_of_fall
 from ssdfolio.market.repair.series import PLAUSIBLE_SIGMAS, RECENT, WEEK, QuoteSeries, percent
 from ssdfolio.market.repair.units import UNIT
@@ -41,11 +42,16 @@ class AdjustedClose:
         for move in wrong:
             self._named.add(move)
             what = f"a dividend of {self.cash[move]:g}, worth {percent(yields[move])}"
+            if self._is_a_row_late(move, yields):
+                self._book_from_closes(move)
+                self._book_from_closes(move + 1)
+                self._named.add(move + 1)
+                message = f"the adjusted close has {what}, a {series.frequency.unit} late, and it was moved here."
+                series.report("repair", "dividends", move, f"{message} {series.how_to_keep(move)}")
+                continue
             mistake = self._mistake(move, yields)
             if mistake and (insist or (not both_adjusted and self._price_fell(move, yields))):
-                true = float(np.log((self.closes[move] + self.cash[move]) / self.closes[move - 1]))
-                series.adjust(move, np.exp(true - series.returns[move]))
-                series.returns[move] = true  # to the bit, however the vendor rescales its adjusted closes
+                true = self._book_from_closes(move)
                 message = f"the adjusted close {mistake} {what}: a move of {percent(self._given[move])} is now"
                 series.report("repair", "dividends", move, f"{message} {percent(true)}. {series.how_to_keep(move)}")
             else:
@@ -68,6 +74,21 @@ class AdjustedClose:
                     f"does not show. Check them both. {series.how_to_keep(move)}"
                 )
                 series.report("warning", "dividends", move, message)
+
+    def _book_from_closes(self, move: int) -> float:
+        """Give a move the return of its closes and its dividend, and return that."""
+        true = float(np.log((self.closes[move] + self.cash.get(move, 0.0)) / self.closes[move - 1]))
+        self.series.adjust(move, np.exp(true - self.series.returns[move]))
+        self.series.returns[move] = true  # to the bit, however the vendor rescales its adjusted closes
+        return true
+
+    def _is_a_row_late(self, move: int, yields: Mapping[int, float]) -> bool:
+        """Yahoo dates a week or month by its first day, and so adjusts it as if it came before its own ex-date."""
+        if self.series.frequency is DAILY or move + 1 == len(self.added) or move + 1 in self.cash:
+            return False
+        size, untouched = yields[move], self.series.returns[move + 1] == self._given[move + 1]
+        misses = abs(self.added[move]), abs(self.added[move + 1] - size)
+        return bool(untouched and all(miss <= AGREEMENT * size for miss in misses))
 
     def _rounding(self, move: int) -> float:
         """How far the two closes part on days with no dividend."""
