@@ -9,8 +9,10 @@ from ssdfolio.api.inputs import warn_of_index_among_stocks
 from ssdfolio.market.benchmark import EQUAL_WEIGHT, equal_weight_index
 from ssdfolio.market.calendars import padded_weekends
 from ssdfolio.market.delistings import already_booked, apply_delistings, to_log_returns, total_losses
+from ssdfolio.market.files.rates import per_period_warnings
 from ssdfolio.market.frequency import DAILY, frequency_of
 from ssdfolio.market.universe import membership_warnings
+from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
@@ -168,6 +170,8 @@ def checked_rates(risk_free: float | pd.Series) -> float | pd.Series:
     rates = by_date(risk_free, "risk_free").dropna() if isinstance(risk_free, pd.Series) else risk_free
     if (highest := np.abs(np.asarray(rates, dtype=float)).max(initial=0)) > HIGHEST_USUAL_RATE:
         warnings.warn(f"risk_free reaches {highest:.0%} a year. If it is in percent, divide it by 100.", stacklevel=3)
+    if isinstance(rates, pd.Series):
+        warn_of(per_period_warnings(rates, "risk_free", "If they are, multiply them by the {unit}s in a year."))
     return rates
 
 

@@ -1,7 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
 
-from ssdfolio import InputError
+from ssdfolio import InputError, backtest
 from ssdfolio.market.files.holdings import read_holdings
 from ssdfolio.market.files.lists import read_groups, read_membership, read_splits
 from ssdfolio.market.files.rates import read_rates
@@ -201,6 +202,14 @@ MONTHLY_RATES = "\n2024-01-31,0.40%\n2024-02-29,0.42%\n2024-03-31,0.44%\n"
 def test_rates_that_may_be_for_one_month_draw_a_warning(write):
     with pytest.warns(DataWarning, match='taken as yearly.*"rate per month"'):
         assert read_rates(write("date,RF" + MONTHLY_RATES)).iloc[0] == pytest.approx(0.004)
+
+
+def test_a_series_of_such_rates_draws_it_from_backtest():
+    days = pd.bdate_range("2024-01-02", "2024-03-28")
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (len(days), 3)), days, list("ABC"))
+    rates = pd.Series(0.004, pd.date_range("2024-01-01", periods=3, freq="MS"))
+    with pytest.warns(DataWarning, match="may be for one month each"):
+        backtest(returns, "equal-weight", strategies=["equal-weight"], windows=[20], risk_free=rates)
 
 
 @pytest.mark.parametrize(
