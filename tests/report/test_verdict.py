@@ -85,7 +85,7 @@ def test_rejected_dominance_is_answered_in_words_and_no_p_value_is_bold(trial, m
     answers = dict(zip(headings[1:], map(words, re.findall(r"<td.*?</td>", row, re.DOTALL)), strict=False))
 
     assert answers["Worse for some investor?"].startswith("yes p")
-    assert answers["Dominates?"].startswith("not shown p")
+    assert answers["Dominates?"].startswith("not proven p")
     assert not re.search(r'class="marked">[^<]*\d', tests)
 
 
