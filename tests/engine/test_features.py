@@ -67,6 +67,7 @@ def test_a_month_s_value_is_not_known_before_the_month_ends():
 FILES = {
     "wide": "date,A0,A1\n2018-05-01,1,-2\n2018-07-10,3,\n",
     "long": "Symbol;Date;Signal;Other\nA0;10.07.2018;3;9\nA0;01.05.2018;1,0;9\nA1;01.05.2018;-2;9\nA1;13.07.2018;;9\n",
+    "months": "month,ticker,value\n2018-04,A0,1\n2018-04,A1,-2\n2018-07,A0,3\n",
     "one column": "date,ticker,book_to_price\n2018-05-01,A0,1\n2018-05-01,A1,-2\n2018-07-10,A0,3\n2018-07-10,A0,3\n",
 }
 
@@ -308,3 +309,10 @@ def test_a_stock_that_is_dear_to_trade_is_traded_less():
         return run(["ssd"], securities=securities, cost_aversion=5).decisions["turnover"][1:].sum()
 
     assert traded(500) < 0.8 * traded(0)
+
+
+def test_a_ticker_that_is_also_a_heading_does_not_turn_a_wide_file_into_a_list(tmp_path):
+    (tmp_path / "signal.csv").write_text("date,SYM,A1\n2018-05-01,1,2\n")
+    returns = RETURNS[["A0", "A1"]].rename(columns={"A0": "SYM"})
+
+    assert windows_of(returns, features={"signal": tmp_path / "signal.csv"})[0].features["signal"].tolist() == [1, 2]

@@ -18,6 +18,7 @@ from ssdfolio.engine.history import History, other_names
 from ssdfolio.engine.plan import make_plan
 from ssdfolio.evaluate.tabulate import tabulate
 from ssdfolio.market.market import Market
+from ssdfolio.market.returns import actions_in, status_in
 from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import BENCHMARK, Method
@@ -86,6 +87,8 @@ def backtest(
         pd.DataFrame(),
         pd.DataFrame(),
         membership=checked_membership(membership, stocks.columns),
+        status=status_in(returns),
+        actions=actions_in(returns),
         securities=checked_securities(securities, stocks.columns),
     )
     frames, lags, findings = checked_features(features, stocks, other_names(market))

@@ -14,7 +14,6 @@ from ssdfolio.market.securities import Securities, read_securities
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.inputs import FeatureFile, checked_feature_name
-from ssdfolio.schemas.reading import DETECT
 
 _FORMS = "Give dates by tickers, the columns date, ticker and value, a Series by ticker, or a file of one of those."
 _NO_GROUPINGS = ("cost_bps", "currency", "exchange", "isin", "alias")
@@ -34,7 +33,9 @@ def checked_features(
         where = f'features["{checked_feature_name(str(name))}"]'
         values, lags[name] = _values_and_lag(entry, where)
         frame = (
-            read_feature(Path(values).expanduser(), DETECT, name) if _is_path(values) else _wide(values, name, where)
+            read_feature(Path(values).expanduser(), name, returns.columns)
+            if _is_path(values)
+            else _wide(values, name, where)
         )
         frames[name], found = for_stocks(name, frame, lags[name], returns, renames)
         findings += found

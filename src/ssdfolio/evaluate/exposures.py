@@ -8,7 +8,6 @@ import pandas as pd
 
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.plan import Decisions
-from ssdfolio.engine.side_data import features_seen
 from ssdfolio.schemas.settings import ExposureBounds, GroupBounds
 from ssdfolio.schemas.tables import table
 from ssdfolio.strategies.types import BETA, Window
@@ -17,17 +16,17 @@ Row = dict[str, Any]
 
 
 def relative_tables(backtest: Backtest, decisions: Decisions) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the tables `active_weights` and `exposures`, for the strategies that use features or bound an exposure."""
+    """Return the tables `active_weights` and `exposures`, if the study has features, or a strategy bounds beta."""
     history, active_weights, exposures = backtest.history, list[pd.DataFrame](), list[Row]()
+    index_weights = {run.named.inputs.benchmark_weights for run in backtest.strategy_runs}
+    names = dict.fromkeys([BETA, *(name for name in history.features if name not in index_weights)])
     for run in backtest.strategy_runs:
-        features = features_seen(run.named, history)
-        if not features and not run.named.features_by_setting:
+        if not history.features and not run.named.features_by_setting:
             continue
-        names = dict.fromkeys([BETA, *(name for name in features if name != run.named.inputs.benchmark_weights)])
         feature_bounds = names | getattr(run.strategy, "exposure_bounds", {})
         group_bounds = getattr(run.strategy, "group_bounds", {})
         for rebalance in run.rebalances:
-            window, place = run.known_at(history, rebalance), run.id_of(rebalance)._asdict()
+            window, place = run.known_at(history, rebalance, every_feature=True), run.id_of(rebalance)._asdict()
             weights = pd.Series(decisions[run.id_of(rebalance)].held, dtype=float)
             if window.benchmark_weights is not None:
                 active_weights.append(_active_weights(weights, window.benchmark_weights).assign(**place))

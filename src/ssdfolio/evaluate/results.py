@@ -21,7 +21,7 @@ class Results:
         exclusions: The stocks that were left out of a rebalance, and why.
         halts: The holdings that could not be traded, or whose prices ended.
         active_weights: Each weight beside the index's, for strategies with `benchmark_weights`.
-        exposures: Each portfolio's exposure to features and bounded groups, for strategies that use features.
+        exposures: Each portfolio's exposure to features and bounded groups, in a study with features.
     """
 
     summary: pd.DataFrame

@@ -1,7 +1,6 @@
 """Features: dated side data by stock, such as a signal or market caps, and what was known of it at each close."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +11,16 @@ from numpy.typing import NDArray
 
 from ssdfolio.market.feature_checks import UNDATED, check_feature
 from ssdfolio.reader import words
-from ssdfolio.reader.records import Column, NoTableError, Records, read_records
+from ssdfolio.reader.formats import open_table
+from ssdfolio.reader.header import moved_first
+from ssdfolio.reader.named import named_table
+from ssdfolio.reader.records import Column, NoTableError, Records, records_of
+from ssdfolio.reader.sheet import Sheet
+from ssdfolio.reader.warning import warn_of
 from ssdfolio.reader.wide import read_wide
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
-from ssdfolio.schemas.reading import ReadOptions
+from ssdfolio.schemas.reading import DETECT, ReadOptions
 from ssdfolio.schemas.source import Source
 
 __all__ = ["UNDATED", "Feature", "by_date_and_ticker", "for_stocks", "read_feature", "read_features"]
@@ -24,6 +28,9 @@ __all__ = ["UNDATED", "Feature", "by_date_and_ticker", "for_stocks", "read_featu
 # A value is stale once it has missed about two updates. The floor lets a daily feature rest over holidays.
 STALE_AFTER_UPDATES = 3
 NEVER_STALE_WITHIN = np.timedelta64(31, "D")
+
+_DATE_WORDS = (*words.AS_OF, *words.DATE, "month")
+_LIST = {"ticker": Column("text"), "date": Column("date", optional=True), "value": Column("number", blanks=True)}
 
 
 @dataclass(frozen=True)
@@ -89,10 +96,7 @@ def read_features(
     """
     features, findings = {}, list[Finding]()
     for name, file in source.features.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            values = read_feature(file.path, source.for_side_files(), name)
-        findings += [note for warning in caught for note in warning.message.args if isinstance(note, Finding)]  # type: ignore[union-attr]
+        values = read_feature(file.path, name, returns.columns, source.for_side_files())
         features[name], found = for_stocks(name, values, file.lag, returns, renames)
         findings += found
     return features, findings
@@ -131,20 +135,17 @@ def _gaps(name: str, feature: Feature, returns: pd.DataFrame) -> Iterator[Findin
         yield Finding("warning", "feature-stale", message)
 
 
-def read_feature(path: Path, options: ReadOptions, name: str = "value") -> pd.DataFrame:
-    """Read dates by tickers from a file in that form, of `date,ticker,value`, or of `ticker,value`."""
-    columns = {
-        "ticker": Column("text", words.TICKER),
-        "date": Column("date", words.AS_OF + words.DATE + ("month",), optional=True),
-    }
+def read_feature(path: Path, name: str, stocks: Collection[str], options: ReadOptions = DETECT) -> pd.DataFrame:
+    """Read the feature `name` as dates by tickers, from a file in that form, `date,ticker,value` or `ticker,value`."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the second reading repeats them
-            headings = list(read_records(path, columns, options).others())
+        table = open_table(path, options, _as_list, own_sheet=False)
     except NoTableError:
         return read_wide(path, options)
-    heading = _value_heading(path, headings, name)
-    records = read_records(path, columns | {"value": Column("number", (heading,), blanks=True)}, options)
+    if table.names[0] in stocks:  # a stock such as SYM, whose ticker is also a word for one
+        return read_wide(path, options)
+    table = moved_first(table, [0, 1, _value_column(table, name)])
+    records = records_of(table, _LIST, options, months="last")
+    warn_of(table.findings)
     return _from_records(records)
 
 
@@ -153,17 +154,21 @@ def by_date_and_ticker(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.pivot(index="date", columns="ticker", values="value").sort_index()
 
 
-def _value_heading(path: Path, headings: list[str], name: str) -> str:
-    """Choose the column of values: the one named as the feature is, or "value", or the only one."""
-    for wanted in (words.word(name), "value"):
-        if found := [heading for heading in headings if words.word(heading) == wanted]:
-            return found[0]
-    if len(headings) != 1:
+def _as_list(sheet: Sheet) -> Sheet:
+    return named_table(sheet, {"ticker": words.TICKER, "date": _DATE_WORDS}, optional=["date"], headerless=False)
+
+
+def _value_column(table: Sheet, name: str) -> int:
+    """Choose among the columns after ticker and date: the one named as the feature, or "value", or the only one."""
+    headings = ["", "", *table.names[2:]]
+    found = words.find(headings, (words.word(name), "value"))
+    others = [column for column, heading in enumerate(headings) if heading]
+    if not found and len(others) != 1:
         raise InputError(
-            f'{path} has the columns {listed(headings) or "ticker and date alone"}, and none is named "{name}" or '
-            '"value". Give the column of the feature one of those names.'
+            f"{table.source} has the columns {listed(list(filter(None, table.names)))}, and none is named "
+            f'"{name}" or "value". Give the column of the feature one of those names.'
         )
-    return headings[0]
+    return (found or others)[0]
 
 
 def _from_records(records: Records) -> pd.DataFrame:

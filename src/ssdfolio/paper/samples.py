@@ -1,4 +1,4 @@
-"""One market's returns over the paper's period. They are used as given: nothing is repaired, and doubts are noted."""
+"""One market's returns over the paper's period. They are used as given: nothing is repaired, and oddities are noted."""
 
 import re
 import time
@@ -74,7 +74,7 @@ def sample_of(case: CaseStudy, quotes: Quotes, source: str, loading_seconds: flo
     # A move on a day that the index lacks counts on the index's next day, as the index's own does.
     returns = stocks.loc[:, kept].groupby(days[days.searchsorted(stocks.index)]).sum()
     warnings = [str(finding) for finding in quotes.findings if finding.severity in ("error", "warning")]
-    notes = (*warnings, *_doubts(case, returns, blank))
+    notes = (*warnings, *_oddities(case, returns, blank))
     return Sample(case, source, returns, values.loc[days, index], loading_seconds, notes)
 
 
@@ -103,7 +103,7 @@ def _check_period(case: CaseStudy, days: pd.DatetimeIndex, where: str) -> None:
         )
 
 
-def _doubts(case: CaseStudy, returns: pd.DataFrame, blank: pd.DataFrame) -> Iterator[str]:
+def _oddities(case: CaseStudy, returns: pd.DataFrame, blank: pd.DataFrame) -> Iterator[str]:
     """How the data differs from the paper's. `blank` has a column for every stock given, kept or not."""
     days, stocks = returns.shape
     if (days, stocks) != (ALL_DAYS, case.stocks):

@@ -103,12 +103,14 @@ def read_records(path: Path, columns: Mapping[str, Column], options: ReadOptions
     return records
 
 
-def records_of(table: Sheet, columns: Mapping[str, Column], options: ReadOptions) -> Records:
+def records_of(
+    table: Sheet, columns: Mapping[str, Column], options: ReadOptions, *, months: Literal["first", "last"] | None = None
+) -> Records:
     """Parse the first columns of a table, as `named_table` arranged them."""
     kinds = [column.kind for column in columns.values()]
     dated = [place for place, kind in enumerate(kinds) if kind == "date"]
     # One column's dates or numbers may settle how another's are written, so they are judged together.
-    days = dict(zip(dated, read_dates(table, dated, options), strict=True)) if dated else {}
+    days = dict(zip(dated, read_dates(table, dated, options, months=months), strict=True)) if dated else {}
     decimal = decimal_mark(table, [place for place, kind in enumerate(kinds) if kind in ("number", "ratio")], options)
     parsed = {}
     for place, (key, column) in enumerate(columns.items()):
