@@ -15,7 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # numba notices a change to a kernel's own file only, so the cache's name carries the files that kernels share.
-_SHARED = zlib.crc32(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in ("simd", "newton")))
+_SHARED_FILES = ("simd.py", "newton.py", "garch_kernels.py")
+_SHARED = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_FILES))
 
 
 class _SelfRepairingCache(FunctionCache):

@@ -5,7 +5,7 @@
 That is GJR-GARCH(1,1). Plain GARCH(1,1) has gamma = 0. A stock's parameters are a row of (omega, alpha, gamma, beta).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,10 @@ GJR_BOX = np.array([[1e-8, 0.0, 0.0, 0.0], [10.0, 0.5, 1.0, 1.0]])
 _ALPHAS = np.array([0.005, 0.03, 0.08, 0.02, 0.1, 0.2, 0.5, 0.1])
 _BETAS = np.array([0.993, 0.96, 0.9, 0.85, 0.8, 0.55, 0.3, 0.1])
 STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS, _BETAS / (1 - _ALPHAS)))
-GJR_STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS / 2, _ALPHAS, _BETAS))  # a fall weighs three times a rise
+# GJR starts from these and from the GARCH fit. On 877 windows of real stocks, twenty more found no higher peak.
+GJR_STARTS = np.array(
+    [(0.002, 0.0025, 0.005, 0.993), (0.13, 0.01, 0.02, 0.85), (0.25, 0.1, 0.2, 0.55), (0.8, 0.17, -0.14, 0.1)]
+)
 
 CONSTANT_VARIANCE = (1.0, 0.0, 0.0, 0.0)
 BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94  # arch's start-up rule
@@ -83,10 +86,10 @@ def backcast(series: Matrix) -> Vector:
 
 def _search_garch(series: Matrix, backcasts: Vector) -> tuple[Matrix, NDArray[np.bool_]]:
     """Each stock's parameters with gamma = 0, and whether its search converged."""
-    found = np.empty((len(series), 4))
-    garch_search(series, backcasts, STARTS, BOX, found)
-    omega, alpha, beta, promise = found.T
-    return np.column_stack((omega, alpha, np.zeros(len(series)), beta)), promise < TOLERANCE
+    starts = np.tile(STARTS, (len(series), 1, 1))
+    points, converged = _best_descents(garch_search, series, backcasts, BOX, starts)
+    omega, alpha, share = points.T
+    return np.column_stack((omega, alpha, np.zeros(len(series)), share * (1 - alpha))), converged
 
 
 def _search_gjr(series: Matrix, backcasts: Vector, symmetric: Matrix) -> tuple[Matrix, NDArray[np.bool_]]:
@@ -94,18 +97,26 @@ def _search_gjr(series: Matrix, backcasts: Vector, symmetric: Matrix) -> tuple[M
 
     The stock's `symmetric` fit is one of the starts, so GJR is never the less likely of the two.
     """
-    stocks = np.arange(len(series))
-    starts = np.concatenate((symmetric[:, None], np.tile(GJR_STARTS, (len(series), 1, 1))), axis=1)
-    omega, alpha, gamma, beta = np.moveaxis(starts, -1, 0)
+    omega, alpha, gamma, beta = np.concatenate((symmetric[:, None], np.tile(GJR_STARTS, (len(series), 1, 1))), axis=1).T
     room = np.maximum(1 - alpha - gamma / 2, 1e-12)  # for beta, which is 0 where there is none
-    points = np.stack((omega, alpha / 2, (alpha + gamma) / (2 - alpha), beta / room), axis=-1)
+    starts = np.array([omega, alpha / 2, (alpha + gamma) / (2 - alpha), beta / room]).T
+    points, converged = _best_descents(gjr_search, series, backcasts, GJR_BOX, starts)
+    omega, p, u, c = points.T
+    return np.column_stack((omega, 2 * p, 2 * u * (1 - p) - 2 * p, c * (1 - p) * (1 - u))), converged
 
-    costs, promises = np.empty(points.shape[:2]), np.empty(points.shape[:2])
-    gjr_search(series, backcasts, GJR_BOX, points, costs, promises)
-    best = np.argmax(costs <= costs.min(axis=1, keepdims=True) + TOLERANCE, axis=1)  # the first of any that tie
-    omega, p, u, c = points[stocks, best].T
-    parameters = np.column_stack((omega, 2 * p, 2 * u * (1 - p) - 2 * p, c * (1 - p) * (1 - u)))
-    return parameters, promises[stocks, best] < TOLERANCE
+
+def _best_descents(
+    search: Callable[..., None], series: Matrix, backcasts: Vector, box: Matrix, starts: Matrix
+) -> tuple[Matrix, NDArray[np.bool_]]:
+    """Run `search` from `starts` (stocks, starts, coordinates). Return each stock's best end, and if it converged."""
+    stocks, count, size = starts.shape
+    points = starts.reshape(-1, size).copy()
+    costs, promises = np.full(len(points), np.inf), np.full(len(points), np.inf)
+    search(series, backcasts, box, points, costs, promises)
+    best = firsts = np.arange(stocks) * count
+    for start in range(1, count):  # a later start must be clearly better, so that rounding cannot decide
+        best = np.where(costs[firsts + start] < costs[best] - TOLERANCE, firsts + start, best)
+    return points[best], promises[best] < TOLERANCE
 
 
 def _fit_by_arch(x: Vector, kind: MarginKind) -> Vector | None:

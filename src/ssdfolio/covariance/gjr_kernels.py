@@ -12,12 +12,10 @@ import numpy as np
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.covariance.compiled import kernel, subroutine
+from ssdfolio.covariance.garch_kernels import DAYS_PER_LOG, MOST_ROUNDS, TOLERANCE
 from ssdfolio.covariance.newton import newton_step
 
-TOLERANCE = 1e-8  # a start has converged when Newton's step promises less
-MOST_ROUNDS = 200
-DAYS_PER_LOG = 32  # a log costs more than the rest of a day; 32 variances of 1e-8 still have a product above zero
-SIZE = 4
+SIZE = 4  # the coordinates of a point
 
 
 @kernel
@@ -99,9 +97,11 @@ def _descend(x: Vector, backcast: float, box: Matrix, point: Vector) -> tuple[fl
 
 
 @kernel
-def gjr_search(series: Matrix, backcasts: Vector, box: Matrix, points: Matrix, costs: Matrix, promises: Matrix) -> None:
-    """Move each of `points` (stocks, starts, 4) downhill, and write its cost and the fall that is still promised."""
-    for stock in range(len(series)):
-        for start in range(points.shape[1]):
-            cost, promise = _descend(series[stock], backcasts[stock], box, points[stock, start])
-            costs[stock, start], promises[stock, start] = cost, promise
+def gjr_search(series: Matrix, backcasts: Vector, box: Matrix, points: Matrix, costs: Vector, promises: Vector) -> None:
+    """Move each of `points` (descents, 4) downhill, and write its cost and the fall that is still promised there.
+
+    Each row of `series` has equally many descents, in order.
+    """
+    for descent in range(len(points)):
+        stock = descent * len(series) // len(points)
+        costs[descent], promises[descent] = _descend(series[stock], backcasts[stock], box, points[descent])
