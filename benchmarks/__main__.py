@@ -22,6 +22,7 @@ WITH_FLOORS: dict[str, Callable[[], Sequence[Row]]] = {
     "grid": study.grid,
     "large": large.memory,
     "dcc": dcc.comparisons,
+    "dcc-variants": dcc.variants,
     "ssd": ssd.comparisons,
     "threads": threads.comparisons,
     "dask": large.two_workers,
@@ -29,6 +30,7 @@ WITH_FLOORS: dict[str, Callable[[], Sequence[Row]]] = {
 ON_REQUEST: dict[str, Callable[[], pd.DataFrame]] = {
     "scale": scale.tenfold,
     "quality": dcc.covariance_quality,
+    "horizon": dcc.horizon_turnover,
     "markets": markets.out_of_sample,
 }
 

@@ -1,56 +1,100 @@
-"""DCC fits beside multigarch and multiarch, and what the forecast is worth on 421 stocks."""
+"""DCC fits beside multigarch and multiarch, and what the forecast is worth to a portfolio."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from math import inf
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import DOW, SP421, Comparison, log_returns, seconds
-from ssdfolio import backtest, fit_dcc
+from benchmarks.harness import DATA, DOW, SP421, Comparison, best_in_turn, log_returns, seconds
+from ssdfolio import DccModel, backtest
 from ssdfolio.arrays import Matrix
 from ssdfolio.covariance import plain
 from ssdfolio.covariance.garch import backcast
 
 DAYS_BETWEEN_WINDOWS = 250  # a peer's time varies threefold from window to window, so a row is the mean of several
+ROUNDS = 3
 LIKELIHOOD_TOLERANCE = 0.01
-COMPOSITE_TOLERANCE = (0.005, 0.02)  # in a and in b: multigarch pairs the stocks in another order
+COMPOSITE_TOLERANCE = (0.005, 0.02, 0.01, 0.5)  # in a, b, g and nu: the peers pair the stocks in another order
+VARIANTS = {
+    "GJR margins": DccModel(margins="gjr"),
+    "Student t": DccModel(distribution="t"),
+    "asymmetric": DccModel(asymmetric=True),
+    "all three variants": DccModel(margins="gjr", distribution="t", asymmetric=True),
+}
 
 
 @dataclass(frozen=True)
 class Answer:
-    garch: Matrix  # a row a stock: omega, alpha, beta
-    a: float
-    b: float
+    garch: Matrix  # a row for each stock: omega, alpha, beta, and gamma under GJR
+    dynamics: tuple[float, float, float, float]  # a, b, g and nu
 
 
-def by_ssdfolio(returns: pd.DataFrame) -> Answer:
-    fit = fit_dcc(returns)
-    return Answer(fit.garch[["omega", "alpha", "beta"]].to_numpy(), fit.a, fit.b)
+Fit = Callable[[pd.DataFrame, DccModel], Answer]
 
 
-def by_multigarch(returns: pd.DataFrame, method: str = "full") -> Answer:
+def by_ssdfolio(returns: pd.DataFrame, model: DccModel) -> Answer:
+    fit = model.fit(returns)
+    return Answer(fit.garch.filter(["omega", "alpha", "beta", "gamma"]).to_numpy(), (fit.a, fit.b, fit.g, fit.nu))
+
+
+def by_multigarch(returns: pd.DataFrame, model: DccModel) -> Answer:
     from multigarch import DCC
 
-    # Without low_memory it also keeps every day's matrices, which is slower.
-    fit = DCC(method=method, mean="constant", n_jobs=1, low_memory=True).fit(returns.to_numpy())
-    return Answer(np.array([(stock.omega, *stock.alpha, *stock.beta) for stock in fit.garch_models]), fit.a, fit.b)
+    fit = DCC(
+        method="full" if model.estimator == "full" else "cl",
+        o=int(model.margins == "gjr"),
+        asymmetric=model.asymmetric,
+        mean="constant",
+        n_jobs=1,
+        low_memory=True,  # or it also keeps every day's matrices, which is slower
+    ).fit(returns.to_numpy())
+    garch = np.array([(stock.omega, *stock.alpha, *stock.beta, *stock.gamma) for stock in fit.garch_models])
+    return Answer(garch, (fit.a, fit.b, fit.g, inf))
 
 
-def by_multiarch(returns: pd.DataFrame) -> Answer:
+def by_multiarch(returns: pd.DataFrame, model: DccModel) -> Answer:
     from multiarch import DCC
 
-    fit = DCC(returns - returns.mean(), mean="zero").fit(se=None)
-    return Answer(np.array(fit.uparams), *fit.corr_params)
-
-
-PEERS = {"multigarch": by_multigarch, "multiarch": by_multiarch}
+    fit = DCC(
+        returns - returns.mean(),
+        model="adcc" if model.asymmetric else "dcc",
+        vol=model.margins,
+        corr_dist=model.distribution,
+        estimator=model.estimator,
+        pairs="adjacent",
+        mean="zero",
+    ).fit(se=None)
+    a, b, *others = fit.corr_params
+    garch = np.array(fit.uparams)[:, [0, 1, 3, 2] if model.margins == "gjr" else [0, 1, 2]]
+    return Answer(
+        garch, (a, b, others[0] if model.asymmetric else 0.0, others[-1] if model.distribution == "t" else inf)
+    )
 
 
 def comparisons() -> list[Comparison]:
+    """The default model."""
     dow, sp421 = log_returns(DOW)[0], log_returns(SP421)[0]
     rolling = [dow.iloc[end - 750 : end] for end in range(750, len(dow) + 1, DAYS_BETWEEN_WINDOWS)]
-    return [_full(rolling), _full([dow]), _composite(sp421.iloc[-1000:])]
+    full, composite = DccModel(estimator="full"), DccModel(estimator="composite")
+    return [
+        _compare("DCC fit", rolling, full, must=4),
+        _compare("DCC fit", [dow], full, must=4),
+        _compare("DCC fit", [sp421.iloc[-1000:]], composite, must=3),
+    ]
+
+
+def variants() -> list[Comparison]:
+    """Each variant, and the three together, against the faster of the peers that have it."""
+    dow, sp421 = log_returns(DOW)[0], log_returns(SP421)[0]
+    samples = {"full": [dow.iloc[:750], dow.iloc[875:1625], dow.iloc[-750:]], "composite": [sp421.iloc[-1000:]]}
+    return [
+        _compare(f"DCC fit, {name}", windows, replace(model, estimator=estimator), must=1)
+        for estimator, windows in samples.items()
+        for name, model in VARIANTS.items()
+    ]
 
 
 def covariance_quality() -> pd.DataFrame:
@@ -61,6 +105,7 @@ def covariance_quality() -> pd.DataFrame:
         ("sample", "min-variance", {}),
         ("Ledoit-Wolf", "min-variance", {"covariance": "ledoit-wolf"}),
         ("DCC", "dcc-min-variance", {}),
+        ("DCC, 21 days ahead", "dcc-min-variance", {"dcc_horizon": 21}),
     ):
         summary = backtest(returns, index, [1000], [strategy], **settings).summary.set_index("strategy")
         rows.append(
@@ -69,32 +114,51 @@ def covariance_quality() -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"months": int, "fallback_months": int})
 
 
-def _full(windows: list[pd.DataFrame]) -> Comparison:
+def horizon_turnover() -> pd.DataFrame:
+    """What a horizon of 21 days does to `dcc-min-variance`, on 750 days, rebalanced monthly."""
+    dax = pd.read_csv(DATA / "paper" / "dax26_log_returns.csv", index_col=0, parse_dates=True)
+    markets = {"Dow": log_returns(DOW), "DAX": (dax.drop(columns="^GDAXI"), dax["^GDAXI"])}
+    rows = []
+    for name, (returns, index) in markets.items():
+        for horizon in (1, 21):
+            summary = backtest(returns, index, [750], ["dcc-min-variance"], dcc_horizon=horizon).summary
+            figures = summary.set_index("strategy").loc["dcc-min-variance", ["volatility", "turnover"]]
+            rows.append({"market": name, "dcc_horizon": horizon, **figures})
+    return pd.DataFrame(rows)
+
+
+def _compare(work: str, windows: list[pd.DataFrame], model: DccModel, must: float) -> Comparison:
+    """Time `model` on each window, once the answers agree. No side works out a composite fit's joint likelihood."""
+    peers, times = _peers_with(model), []
     for returns in windows:
-        ours = by_ssdfolio(returns)
-        for name, peer in PEERS.items():
-            theirs = peer(returns)
-            z = _checked_residuals(returns, ours, theirs, name)
-            our_cost, their_cost = (plain.full_cost(z, z @ z.T / len(returns), fit.a, fit.b) for fit in (ours, theirs))
-            _check_no_worse(our_cost, their_cost, f"a and b from {name}")
-
-    # All three are timed on a window before the next, so that a busy spell of the machine slows them alike.
-    fits = {"ours": by_ssdfolio, **PEERS}
-    times = pd.DataFrame({name: seconds(partial(fit, returns)) for name, fit in fits.items()} for returns in windows)
-    means = times.mean()
-    faster = means[list(PEERS)].idxmin()
-    work = f"DCC fit, full likelihood, {_size(windows[0])}"
-    return Comparison(work, f"{faster}, the faster of two", float(means["ours"]), float(means[faster]), must=4)
+        ours = by_ssdfolio(returns, model)
+        for name, peer in peers.items():
+            _check_agreement(returns, model, ours, peer(returns, model), name)
+        sides = (partial(seconds, partial(fit, returns, model), repeats=1) for fit in (by_ssdfolio, *peers.values()))
+        times.append(best_in_turn(*sides, rounds=ROUNDS))
+    means = pd.DataFrame(times, columns=["ours", *peers]).mean()
+    fastest = means[list(peers)].idxmin()
+    days, stocks = windows[0].shape
+    work = f"{work}, {model.estimator} likelihood, {stocks} stocks × {days} days"
+    return Comparison(work, fastest, float(means["ours"]), float(means[fastest]), must)
 
 
-def _composite(returns: pd.DataFrame) -> Comparison:
-    """Neither side works out the joint likelihood here: both leave that until it is asked for."""
-    ours, theirs = by_ssdfolio(returns), by_multigarch(returns, "auto")
-    _checked_residuals(returns, ours, theirs, "multigarch")
-    if not np.allclose((ours.a, ours.b), (theirs.a, theirs.b), rtol=0, atol=COMPOSITE_TOLERANCE):
-        raise AssertionError(f"a and b are {ours.a, ours.b}, but multigarch has {theirs.a, theirs.b}.")
-    times = seconds(partial(by_ssdfolio, returns)), seconds(partial(by_multigarch, returns, "auto"))
-    return Comparison(f"DCC fit, composite likelihood, {_size(returns)}", "multigarch's default", *times, must=1.5)
+def _peers_with(model: DccModel) -> dict[str, Fit]:
+    """The peers that have `model`, and could be the fastest at it."""
+    if model.distribution == "t":  # multigarch's Student t is that of the margins, which is another model
+        return {"multiarch": by_multiarch}
+    if model.estimator == "composite":  # multiarch takes ten times as long as multigarch on 421 stocks
+        return {"multigarch": by_multigarch}
+    return {"multiarch": by_multiarch, "multigarch": by_multigarch}
+
+
+def _check_agreement(returns: pd.DataFrame, model: DccModel, ours: Answer, theirs: Answer, peer: str) -> None:
+    z = _checked_residuals(returns, ours, theirs, peer)
+    if model.estimator == "full":
+        costs = (plain.full_cost(z, z @ z.T / len(returns), *answer.dynamics) for answer in (ours, theirs))
+        _check_no_worse(*costs, f"the correlations from {peer}")
+    elif not np.allclose(ours.dynamics, theirs.dynamics, rtol=0, atol=COMPOSITE_TOLERANCE):
+        raise AssertionError(f"a, b, g and nu are {ours.dynamics}, but {peer} has {theirs.dynamics}.")
 
 
 def _checked_residuals(returns: pd.DataFrame, ours: Answer, theirs: Answer, peer: str) -> Matrix:
@@ -102,15 +166,20 @@ def _checked_residuals(returns: pd.DataFrame, ours: Answer, theirs: Answer, peer
     series = (returns - returns.mean()).to_numpy().T
     residuals = []
     for ticker, x, start, *both in zip(returns, series, backcast(series), ours.garch, theirs.garch, strict=True):
-        _check_no_worse(*(plain.garch_cost(x, start, *row) for row in both), f"the GARCH fit of {ticker} from {peer}")
+        _check_no_worse(
+            *(plain.garch_cost(x, start, *_within_bounds(*row)) for row in both),
+            f"the GARCH fit of {ticker} from {peer}",
+        )
         residuals.append(x / np.sqrt(plain.garch_variances(x, start, *both[0])[:-1]))
     return np.array(residuals)
+
+
+def _within_bounds(omega: float, alpha: float, beta: float, gamma: float = 0.0) -> tuple[float, ...]:
+    """The parameters moved onto any constraint that they break. multiarch can stop 1e-5 outside its own."""
+    gamma = max(gamma, -alpha)
+    return omega, alpha, min(beta, 1 - alpha - gamma / 2), gamma
 
 
 def _check_no_worse(our_cost: float, their_cost: float, what: str) -> None:
     if not (shortfall := (our_cost - their_cost) / 2) <= LIKELIHOOD_TOLERANCE:
         raise AssertionError(f"Our log likelihood is {shortfall:.3f} below that of {what}.")
-
-
-def _size(returns: pd.DataFrame) -> str:
-    return f"{returns.shape[1]} stocks × {len(returns)} days"

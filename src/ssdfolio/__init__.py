@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ssdfolio.api.ssd import optimize_ssd
     from ssdfolio.covariance.dcc import fit_dcc
     from ssdfolio.covariance.estimator import DCCCovariance
+    from ssdfolio.covariance.model import DccModel
     from ssdfolio.market.files.read import read_prices
     from ssdfolio.market.returns import read_returns
     from ssdfolio.optimize.dominance import dominates
@@ -34,6 +35,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Allocation",
     "DCCCovariance",
+    "DccModel",
     "DataWarning",
     "Holdings",
     "InputError",
@@ -53,6 +55,7 @@ __all__ = [
 _MODULES = {
     "Allocation": "strategies.types",
     "DCCCovariance": "covariance.estimator",
+    "DccModel": "covariance.model",
     "DataWarning": "reader.warning",
     "Holdings": "strategies.types",
     "InputError": "schemas.errors",

@@ -8,18 +8,24 @@ from tests.reference import reference
 OMEGA, ALPHA, BETA = 4e-6, 0.08, 0.88
 
 
-def dcc_returns(days=500, stocks=4, a=0.04, b=0.9, seed=0):
+def dcc_returns(days=500, stocks=4, a=0.04, b=0.9, seed=0, *, g=0.0, nu=None, gamma=0.0):
     """Returns of stocks named S0, S1, ..., which share one GARCH model and one factor."""
     rng = np.random.default_rng(seed)
     loadings = rng.uniform(0.4, 0.8, stocks)
     q = target = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
     h = np.full(stocks, OMEGA / (1 - ALPHA - BETA))
+    draws = rng.standard_normal((days, stocks))
+    if nu:
+        draws *= np.sqrt((nu - 2) / rng.chisquare(nu, (days, 1)))
+    falls = np.minimum(draws @ np.linalg.cholesky(target).T, 0)
+    fall_target = falls.T @ falls / days
     rows = []
-    for shocks in rng.standard_normal((days, stocks)):
+    for shocks in draws:
         z = np.linalg.cholesky(q) @ shocks / np.sqrt(np.diag(q))
         rows.append(z * np.sqrt(h))
-        h = OMEGA + ALPHA * rows[-1] ** 2 + BETA * h
-        q = (1 - a - b) * target + a * np.outer(z, z) + b * q
+        h = OMEGA + (ALPHA - gamma / 2 * np.sign(z)) * rows[-1] ** 2 + BETA * h
+        fall = np.minimum(z, 0)
+        q = (1 - a - b) * target + a * np.outer(z, z) + g * (np.outer(fall, fall) - fall_target) + b * q
     return pd.DataFrame(rows, pd.bdate_range("2015-01-05", periods=days), [f"S{number}" for number in range(stocks)])
 
 

@@ -19,8 +19,10 @@ from ssdfolio.covariance import garch
 from ssdfolio.covariance.compiled import kernel as cached_kernel
 from ssdfolio.covariance.dcc_kernels import composite_cost, full_cost
 from ssdfolio.covariance.garch_kernels import garch_search, garch_variances
+from ssdfolio.covariance.gjr_kernels import gjr_search
 from ssdfolio.covariance.newton import newton_step
 from ssdfolio.covariance.simd import WIDTH, aligned_rows
+from ssdfolio.covariance.variant_kernels import composite_terms, full_terms, sum_log1p
 from tests.covariance.markets import dcc_returns, unit_series
 
 FIT_ON_TWO_THREADS = """
@@ -40,9 +42,10 @@ print(json.dumps({"logliks": logliks, "compiled": compiled, "file": dcc.__file__
 
 def calls():
     z, points, out = unit_series(stocks=3), np.full((2, WIDTH), 0.1), np.empty((1, WIDTH))
+    descents = np.full(3, np.inf), np.full(3, np.inf)
     return {
-        garch_search: (z, np.ones(3), garch.STARTS, garch.BOX, np.empty((3, 4))),
-        garch_variances: (z, np.ones(3), np.full((3, 3), 0.3), np.empty((3, 501))),
+        garch_search: (z, np.ones(3), garch.BOX, garch.STARTS[:3].copy(), *descents),
+        garch_variances: (z, np.ones(3), np.full((3, 4), 0.3), np.empty((3, 501))),
         full_cost: (z.T.copy(), np.eye(3), points, aligned_rows(21), aligned_rows(21), out),
         composite_cost: (z, np.ones(3), np.zeros(2), points, out),
     }
@@ -78,9 +81,19 @@ def test_every_kind_of_input_shares_one_compiled_version():
     returns = dcc_returns(days=100)
     for given in (returns, returns["S0"], returns.astype("float32"), np.asfortranarray(returns), returns.iloc[::2]):
         for estimator in ("full", "composite"):
-            fit_dcc(given, estimator=estimator)
-    for kernel in (garch_search, garch_variances, full_cost, composite_cost, newton_step):
+            assert fit_dcc(given, estimator=estimator).loglik
+            assert fit_dcc(given, estimator=estimator, margins="gjr", distribution="t", asymmetric=True).loglik
+    default = garch_search, garch_variances, full_cost, composite_cost, newton_step
+    for kernel in (*default, gjr_search, full_terms, composite_terms, sum_log1p):
         assert len(kernel.signatures) == 1
+
+
+def test_the_default_model_needs_no_kernel_of_a_variant(monkeypatch):
+    """So its first fit does not wait for them to compile."""
+    for name in ("garch.gjr_search", "correlation.full_terms", "correlation.composite_terms", "correlation.sum_log1p"):
+        monkeypatch.setattr(f"ssdfolio.covariance.{name}", None)
+    for estimator in ("full", "composite"):
+        assert np.isfinite(fit_dcc(dcc_returns(), estimator=estimator, horizon=21).loglik)
 
 
 @pytest.fixture
@@ -123,8 +136,8 @@ def test_with_nowhere_to_write_a_process_compiles_for_itself(run_installed, tmp_
     assert run_installed(tmp_path / "home") == [5]
 
 
-def test_the_result_type_imports_no_compiler():
-    code = "import sys, ssdfolio.covariance.fit; sys.exit('numba' in sys.modules)"
+def test_the_model_and_the_result_type_import_no_compiler():
+    code = "import sys, ssdfolio.covariance.model; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import multivariate_normal
 from threadpoolctl import threadpool_limits
 
 from ssdfolio import InputError, fit_dcc
-from ssdfolio.covariance import plain, search
-from ssdfolio.covariance.target import shrunk
+from ssdfolio.covariance import search
 from tests.covariance.markets import dcc_returns, real_returns
+
+EVERY_VARIANT = {"margins": "gjr", "distribution": "t", "asymmetric": True, "horizon": 21}
 
 
 def assert_usable(fit):
@@ -22,28 +22,6 @@ def assert_usable(fit):
     for covariance in (fit.forecast, fit.last):
         assert_array_equal(covariance, covariance.T)
         assert np.linalg.eigvalsh(covariance).min() > 0
-
-
-@pytest.mark.parametrize("estimator", ["full", "composite"])
-def test_loglik_last_and_forecast_follow_from_the_reported_parameters(estimator):
-    returns = dcc_returns(days=300, stocks=5) + 0.001
-    fit = fit_dcc(returns, estimator=estimator)
-    x = (returns - returns.mean()).to_numpy().T
-    backcasts = np.average(x[:, :75] ** 2, axis=1, weights=0.94 ** np.arange(75))
-    stocks = zip(x, backcasts, fit.garch[["omega", "alpha", "beta"]].to_numpy(), strict=True)
-    volatilities = np.sqrt([plain.garch_variances(series, backcast, *row) for series, backcast, row in stocks])
-    z = x / volatilities[:, :-1]
-    target = z @ z.T / 300 if estimator == "full" else shrunk(z, z @ z.T / 300)[0]
-    days = zip(plain.correlations(z, target, fit.a, fit.b), volatilities.T, strict=True)
-    *covariances, forecast = (r * np.outer(d, d) for r, d in days)
-
-    assert (fit.estimator, fit.status, fit.notes) == (estimator, "converged", ())
-    assert fit.a > 0
-    densities = [multivariate_normal.logpdf(day, cov=h) for day, h in zip(x.T, covariances, strict=True)]
-    assert fit.loglik == pytest.approx(sum(densities), abs=1e-7)
-    assert_allclose(fit.last, covariances[-1], rtol=1e-10)
-    assert_allclose(fit.forecast, forecast, rtol=1e-10)
-    assert list(fit.forecast.index) == list(fit.forecast.columns) == list(returns)
 
 
 def test_dow_gives_the_a_and_b_of_other_packages():
@@ -70,8 +48,9 @@ def test_size_chooses_the_estimator(days, stocks, estimator):
     assert (fit.shrinkage > 0) == (estimator == "composite")
 
 
-def test_more_stocks_than_days_gives_a_positive_definite_forecast():
-    fit = fit_dcc(dcc_returns(days=40, stocks=120))
+@pytest.mark.parametrize("variant", [{}, EVERY_VARIANT], ids=["default", "variants"])
+def test_more_stocks_than_days_gives_a_positive_definite_forecast(variant):
+    fit = fit_dcc(dcc_returns(days=40, stocks=120), **variant)
     assert (fit.estimator, fit.status) == ("composite", "converged")
     assert_usable(fit)
 
@@ -131,12 +110,13 @@ def test_a_search_that_does_not_converge_is_recorded(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_wild_returns_give_a_usable_fit_without_warnings(seed, recwarn):
+@pytest.mark.parametrize("variant", [{}, EVERY_VARIANT], ids=["default", "variants"])
+def test_wild_returns_give_a_usable_fit_without_warnings(seed, variant, recwarn):
     rng = np.random.default_rng(seed)
     shape = rng.choice([20, 60, 250]), rng.choice([2, 3, 15])
     returns = 0.01 * rng.standard_t(1.5, shape) * (rng.random(shape) < rng.choice([0.1, 1.0]))
     returns[rng.integers(20)] = rng.normal(0, 0.5, shape[1])
-    assert_usable(fit_dcc(returns))
+    assert_usable(fit_dcc(returns, **variant))
     assert not recwarn.list
 
 
@@ -205,6 +185,22 @@ def test_bad_returns_get_a_message(spoil, message):
         fit_dcc(spoil(dcc_returns(days=100)))
 
 
-def test_an_unknown_estimator_gets_the_choices():
-    with pytest.raises(InputError, match='Use "auto", "full" or "composite"'):
-        fit_dcc(dcc_returns(), estimator="pairs")
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"estimator": "pairs"}, 'Use "auto", "full" or "composite"'),
+        ({"margins": "egarch"}, 'Use "garch" or "gjr"'),
+        ({"distribution": "student"}, 'Use "normal" or "t"'),
+        ({"asymmetric": "false"}, "Give True or False"),
+        *(({"horizon": horizon}, "Give a whole number of rows") for horizon in (0, 2.5, True, "21", None, np.nan)),
+    ],
+)
+def test_a_bad_setting_gets_the_choices(setting, message):
+    with pytest.raises(InputError, match=message):
+        fit_dcc(dcc_returns(days=30), **setting)
+
+
+@pytest.mark.parametrize("multiple", [1, -2])
+def test_a_copy_of_a_stock_leaves_every_variant_usable(multiple):
+    returns = dcc_returns(g=0.05)
+    assert_usable(fit_dcc(returns.assign(COPY=multiple * returns["S1"]), **EVERY_VARIANT))

@@ -40,3 +40,9 @@ def test_a_fallback_warns():
     returns = dcc_returns()
     with pytest.warns(ConvergenceWarning, match="COPY: it moves exactly as S0"):
         DCCCovariance().fit(returns.assign(COPY=returns["S0"]))
+
+
+def test_a_clone_keeps_the_variant():
+    returns = dcc_returns(g=0.05, nu=6, gamma=0.1)
+    variant = {"margins": "gjr", "distribution": "t", "asymmetric": True, "horizon": 21}
+    assert_array_equal(clone(DCCCovariance(**variant)).fit(returns).covariance_, fit_dcc(returns, **variant).forecast)

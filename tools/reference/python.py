@@ -30,7 +30,7 @@ GROUPS = {
         *("ssdfolio.optimize_ssd", "ssdfolio.api.ssd.SSDPortfolio", "ssdfolio.optimize.dominance.Certificate"),
         *("ssdfolio.dominates", "ssdfolio.SSDOptimization"),
     ),
-    "Covariance": ("ssdfolio.fit_dcc", "ssdfolio.covariance.fit.DccFit", "ssdfolio.DCCCovariance"),
+    "Covariance": ("ssdfolio.fit_dcc", "ssdfolio.DccModel", "ssdfolio.covariance.fit.DccFit", "ssdfolio.DCCCovariance"),
     "Your own strategy": (
         *("ssdfolio.Strategy", "ssdfolio.Strategy.allocate"),
         *("ssdfolio.strategies.types.Window", "ssdfolio.strategies.types.Holdings"),
