@@ -98,7 +98,7 @@ def read_ledger(name: str, settings: AccountSettings, study: Study, book: PriceB
     options = study.for_side_files()
     try:
         transactions = load_transactions(settings.transactions, settings, options)
-        statement = read_statement(settings.holdings, options) if settings.holdings else None
+        statement = read_statement(settings.holdings, options, book.tickers) if settings.holdings else None
         return build_ledger(name, settings, transactions, book, statement)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -138,7 +138,7 @@ def build_ledger(
 def _names(transactions: pd.DataFrame, days: Days, book: PriceBook) -> list[str]:
     """Return each row's stock under today's name. Its ISIN has the last word, where the study knows that."""
     pairs = list(zip(transactions["ticker"].tolist(), transactions["isin"].tolist(), strict=True))
-    by_isin = {isin: book.name(isin) for _, isin in set(pairs) if isin and book.has(book.name(isin))}
+    by_isin = {isin: book.name(isin) for _, isin in set(pairs) if isin and book.name(isin) in book.tickers}
     return [
         by_isin.get(isin) or book.name(ticker, day) for (ticker, isin), day in zip(pairs, days.tolist(), strict=True)
     ]

@@ -38,6 +38,7 @@ class PriceBook:
             raise InputError(market.orders_refused)
         self._market, self._index = market, pd.DatetimeIndex(market.raw_close.index)
         self.dates: Days = self._index.to_numpy().astype("datetime64[D]")
+        self.tickers = frozenset(market.raw_close.columns)
         self.currency = market.currency or ""  # empty where nothing names it
         self.actions = [action for action in market.actions if action.kind != "rename"]
         self.splits = market.actions.splits
@@ -54,9 +55,6 @@ class PriceBook:
     def is_reused(self, name: str) -> bool:
         """Say whether two stocks have had this name in turn."""
         return name in self._market.actions.reused
-
-    def has(self, ticker: str) -> bool:
-        return ticker in self._market.raw_close.columns
 
     def rows_of(self, days: Days) -> Indices:
         """Return the first close on or after each day. After the last close, it is one past the last row."""
@@ -93,7 +91,7 @@ class PriceBook:
 
     def _closes(self, ticker: str) -> Vector:
         """Return a stock's closes as quoted. A day with none has the last, if any, in that day's shares."""
-        if not self.has(ticker):
+        if ticker not in self.tickers:
             return np.full(len(self.dates), np.nan)
         quoted = self._market.raw_close[ticker].to_numpy(dtype=float)
         last = np.maximum.accumulate(np.where(np.isnan(quoted), 0, np.arange(len(quoted))))
