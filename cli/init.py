@@ -18,7 +18,7 @@ def init(
         str,
         Argument(
             metavar="demo|dow|dax|FILE",
-            help="The tutorial's prices and account, the paper's stocks from Yahoo, or a file or folder of your own.",
+            help="The tutorial's prices and accounts, the paper's stocks from Yahoo, or a file or folder of your own.",
         ),
     ],
     output: Annotated[Path | None, Option(metavar="STUDY.toml", help="By default NAME.toml, here.")] = None,

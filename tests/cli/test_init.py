@@ -44,7 +44,8 @@ def test_a_new_study_has_the_first_choices_and_its_commented_settings_are_valid(
     path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text("utf-8")), "utf-8")
     study = load_study(path)
     assert (study.scenarios, study.cost_bps, study.windows) == ("simple", 10, (250, 750))
-    assert study.strategies == (*Method().strategies, "ssd-calibrated")
+    assert study.strategies == (*Method().strategies, "ssd-calibrated", "variance-calibrated")
+    assert study.tracking_aversion == 67
     assert study.splits.name == "splits.csv"
 
 
@@ -96,15 +97,16 @@ def test_an_unknown_name_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_demo_comes_with_its_prices_and_account_beside_it():
+def test_the_demo_comes_with_its_prices_and_accounts_beside_it():
     run("demo", "--output", "first/mine.toml")
     study = load_study(Path("first/mine.toml"))
-    assert sorted(path.name for path in study.files if path.is_file()) == ["demo-holdings.csv", "demo-prices.csv"]
+    written = sorted(path.name for path in study.files if path.is_file())
+    assert written == ["demo-foundation.csv", "demo-pension.csv", "demo-prices.csv"]
     assert study.benchmark in study.data[0].read_text().partition("\n")[0].split(",")
 
 
 def test_the_demo_replaces_none_of_its_files_unasked():
-    (path := Path("demo-holdings.csv")).write_text("mine")
-    with pytest.raises(InputError, match=r"demo-holdings\.csv exists already"):
+    (path := Path("demo-pension.csv")).write_text("mine")
+    with pytest.raises(InputError, match=r"demo-pension\.csv exists already"):
         run("demo")
     assert (list(Path().iterdir()), path.read_text()) == ([path], "mine")

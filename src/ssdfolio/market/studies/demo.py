@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 FIRST_DAY = "2005-01-01"
-HOLDINGS = "ticker,shares\nAAPL,200\nKO,500\nXOM,350\n"
 
 
 def prices_csv() -> str:
@@ -16,20 +15,21 @@ def prices_csv() -> str:
 
 
 def about_the_prices() -> dict[str, Any]:
-    """The study keys that describe the data, whatever is done with it."""
-    study = tomllib.loads(_study())
+    """Return the study keys that describe the data, whatever is done with it."""
+    study = tomllib.loads(_text("demo.toml"))
     return {key: study[key] for key in ("benchmark", "exchange", "real_moves", "caveat")}
 
 
 def demo_files(destination: Path) -> dict[Path, str]:
-    """The text of a study at `destination`, and of the prices and holdings that it reads."""
-    study = tomllib.loads(text := _study())
+    """Return the text of a study at `destination`, and of the prices and transactions that it reads."""
+    study = tomllib.loads(text := _text("demo.toml"))
+    transactions = [account["transactions"] for account in study["account"].values()]
     return {
         destination.with_name(study["data"]): prices_csv(),
-        destination.with_name(study["rebalance"]["holdings"]): HOLDINGS,
+        **{destination.with_name(name): _text(name) for name in transactions},
         destination: text,
     }
 
 
-def _study() -> str:
-    return files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
+def _text(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
