@@ -41,6 +41,7 @@ nav:
   - Live:
       - operations.md
       - orders.md
+      - accounts.md
       - server.md
   - Reference:
       - reference/commands.md

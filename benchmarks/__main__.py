@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from benchmarks import commands, dcc, large, markets, scale, ssd, study, tables, threads
+from benchmarks import accounts, commands, dcc, large, markets, scale, ssd, study, tables, threads
 from benchmarks.harness import DATA, Comparison, Cost
 
 Row = Comparison | Cost
@@ -19,6 +19,7 @@ Row = Comparison | Cost
 WITH_FLOORS: dict[str, Callable[[], Sequence[Row]]] = {
     "commands": commands.costs,
     "orders": commands.time_to_orders,
+    "accounts": accounts.costs,
     "grid": study.grid,
     "large": large.memory,
     "dcc": dcc.comparisons,

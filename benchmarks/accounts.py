@@ -43,7 +43,7 @@ def costs() -> list[Cost]:
 
 
 def _firm(folder: Path, closes: pd.DataFrame, accounts: int, rows: int) -> Path:
-    """Write a study whose accounts each have `rows` transactions, and each exclude a stock and have a cap of their own."""
+    """Write a study in which each account has `rows` transactions, an excluded stock and a cap of its own."""
     folder.mkdir()
     rng, tables = np.random.default_rng(0), [STUDY]
     for number in range(accounts):

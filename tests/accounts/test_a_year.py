@@ -65,7 +65,9 @@ def raw_closes(days):
     closes["B0"] = closes["A0"].loc["2023-02-15":]
     closes.loc["2023-02-15":, "A0"] = np.nan
     closes.loc["2023-04-12":, "A1"] /= 3
-    closes["KID"] = closes["KID"].loc["2023-06-14":] * 0.4 * closes.at["2023-06-14", "A2"] / closes.at["2023-06-14", "KID"]
+    closes["KID"] = (
+        closes["KID"].loc["2023-06-14":] * 0.4 * closes.at["2023-06-14", "A2"] / closes.at["2023-06-14", "KID"]
+    )
     closes.loc["2023-06-14":, "A2"] *= 0.8
     closes["A3"] *= (0.75 * closes.at["2023-08-15", "A4"] + 2.5) / closes.at["2023-08-15", "A3"]
     closes["A6"] *= 60 / closes.at["2023-10-10", "A6"]
@@ -99,7 +101,9 @@ class Broker:
             self.shares[ticker] += shares
             if self.name == "trust":
                 paid = held * cash if ticker == old and cash else ""
-                self.rows.append(f"{pd.Timestamp(day) + pd.Timedelta(days=2):%F},adjustment,{ticker},{shares},,{paid},,USD")
+                self.rows.append(
+                    f"{pd.Timestamp(day) + pd.Timedelta(days=2):%F},adjustment,{ticker},{shares},,{paid},,USD"
+                )
 
     @property
     def held(self):
@@ -137,7 +141,9 @@ class Firm:
             for day, (kind, old, new, ratio, cash) in ACTIONS.items()
             if pd.Timestamp(day) <= today
         ]
-        (self.folder / "actions.csv").write_text("\n".join(["date,action,ticker,new_ticker,ratio,cash", *actions]) + "\n")
+        (self.folder / "actions.csv").write_text(
+            "\n".join(["date,action,ticker,new_ticker,ratio,cash", *actions]) + "\n"
+        )
         for broker in self.brokers.values():
             broker.export()
         now = today.to_pydatetime().replace(hour=13, tzinfo=dt.UTC)
@@ -188,7 +194,9 @@ def test_three_accounts_agree_to_the_cent_with_a_plain_count_after_twelve_months
         )
         assert nav.set_index("date")["value"].to_dict() == pytest.approx(broker.values, abs=0.005)
         assert positions.set_index("ticker")["shares"].to_dict() == pytest.approx(broker.held)
-        assert nav["cash"].iloc[-1] == pytest.approx(broker.cash["USD"] + broker.cash["EUR"] * firm.euro.iloc[-2], abs=0.005)
+        assert nav["cash"].iloc[-1] == pytest.approx(
+            broker.cash["USD"] + broker.cash["EUR"] * firm.euro.iloc[-2], abs=0.005
+        )
         flows = {
             pd.Timestamp(day): amount * (firm.euro[day] if currency == "EUR" else 1)
             for day, payments in FLOWS.items()

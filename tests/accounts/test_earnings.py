@@ -14,7 +14,9 @@ def test_a_flow_counts_at_the_end_of_its_day_and_the_first_day_is_measured_from_
     books.move("AAA", "2024-02-05", 60)
     books.transact(OPENING[0], "2024-01-03,buy,AAA,100,49,,10,", "2024-02-03,deposit,,,,5000,,")  # a Saturday
     nav = books.nav()
-    assert nav.loc["2024-01-03", ["value", "cash", "flow", "return"]].tolist() == pytest.approx([10090, 5090, 1e4, 0.009])
+    assert nav.loc["2024-01-03", ["value", "cash", "flow", "return"]].tolist() == pytest.approx(
+        [10090, 5090, 1e4, 0.009]
+    )
     assert nav.loc["2024-02-05", ["value", "flow", "return"]].tolist() == pytest.approx([16090, 5000, 1000 / 10090])
     assert nav["growth"].iloc[-1] == pytest.approx(1.109)
 

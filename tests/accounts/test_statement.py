@@ -54,4 +54,6 @@ def test_a_statement_fits_a_phone_and_asks_for_nothing(tables, tmp_path):
     (path := tmp_path / "statement.html").write_text(statement_html("pension", tables), encoding="utf-8")
     with visit(path.as_uri(), PHONE) as seen:
         assert faults(seen) == []
-        assert seen.page.evaluate("[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)")
+        assert seen.page.evaluate(
+            "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)"
+        )

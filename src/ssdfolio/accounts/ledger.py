@@ -160,6 +160,11 @@ def _with_known_currencies(
 ) -> tuple[Entries, tuple[str, ...]]:
     """Check that every currency can be converted. Where the prices name none, the transactions may name one."""
     if book.currency:
+        rows = book.rows_of(entries.day).clip(max=len(book.dates) - 1)
+        for place in np.unique(entries.currency):
+            used = entries.currency == place
+            last = len(book.dates) - 1 if entries.cash[used].sum().round(DECIMALS) else rows[used].max()
+            book.rates_at(codes[place], np.arange(rows[used].min(), last + 1))
         return entries, tuple(codes)
     stated = [code for code in codes if code]
     if len(stated) > 1:

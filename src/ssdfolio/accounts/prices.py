@@ -41,7 +41,7 @@ class PriceBook:
         self.tickers = frozenset(market.raw_close.columns)
         self.currency = market.currency or ""  # empty where nothing names it
         self.actions = [action for action in market.actions if action.kind != "rename"]
-        self.splits = market.actions.splits
+        self.splits, self.endings = market.actions.splits, market.actions.ended_by(dt.date.max)
         self.index_returns: Vector = np.expm1(self._on_rows(market.benchmark))
         self._rates: dict[str, Vector] = {}
         # Cached for this book alone, so that the arrays go when it does.

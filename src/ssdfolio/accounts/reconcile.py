@@ -215,6 +215,8 @@ def _against_orders(account: _Account, orders: Sequence[IssuedOrders], confirmed
         opposite = ticker, not is_purchase
         if abs(filled - wanted) < 1:  # a split leaves fractions
             continue
+        if not filled and opposite in fills and opposite not in ordered:  # that trade is reported as the wrong side
+            continue
         if abs(filled) < abs(wanted):
             kind = "partial-fill"
         elif wanted:
@@ -301,7 +303,8 @@ def _unlikely_prices(account: _Account) -> Iterator[Break]:
     unlikely = np.minimum(np.abs(np.log(paid / closes)), np.abs(np.log(paid / previous))) > LIKELY_FILL
     for place in np.flatnonzero(unlikely)[::-1]:
         entry, ticker = trades[place], ledger.tickers[stocks[place]]
-        if book.split_ratio(ticker, book.dates[rows[place]], entries.day[entry]) == 1:
+        has_ended = ticker in book.endings and book.endings[ticker].date <= as_date(entries.day[entry])
+        if not has_ended and book.split_ratio(ticker, book.dates[rows[place]], entries.day[entry]) == 1:
             figures = closes[place] / rates[place], entries.price[entry]
             at_stake = abs(entries.shares[entry] * (paid[place] - closes[place]))
             date, currency = entries.day[entry].item(), ledger.currencies[entries.currency[entry]]
