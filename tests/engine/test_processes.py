@@ -6,7 +6,6 @@ import signal
 from contextlib import contextmanager
 from dataclasses import replace
 
-import psutil
 import pytest
 
 from ssdfolio import InputError
@@ -80,7 +79,7 @@ def test_a_users_function_runs_in_the_callers_process(solvers):
 def test_a_process_that_dies_fails_the_run_with_a_remedy():
     plan = plan_of(BUILT_IN)
     with in_processes(plan) as solvers:
-        psutil.Process(solvers.executor.submit(os.getpid).result()).kill()
+        solvers.executor.submit(os._exit, 1).exception()
 
         with pytest.raises(OperationalError, match=r"A worker process died .* SSDFOLIO_THREADS"):
             decided(solvers, plan)
