@@ -25,6 +25,7 @@ nav:
       - study.md
       - files.md
       - Repairs and checks: data.md
+      - Actions and currencies: actions.md
   - Strategies:
       - choosing.md
       - strategies.md

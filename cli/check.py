@@ -71,6 +71,7 @@ def _print(found: "Inspection", every: bool) -> None:
     index = "no index" if market.benchmark.empty else f"the index {market.benchmark.name}"
     calendar = f"on the {market.exchange} calendar" if market.exchange else "on no known calendar"
     span = f"{len(days):,} returns from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
+    span += f", in {market.declared_currency}" if market.declared_currency else ""
     out.print(printable(f"{count:,} ticker{'s' * (count > 1)} and {index}: {span}, {calendar}."), soft_wrap=True)
     for layout in found.layouts:
         out.print(printable(f"Read {layout}."), soft_wrap=True)

@@ -269,6 +269,19 @@ def test_a_misspelled_ticker_and_an_unlikely_price_draw_warnings(actions):
     }
 
 
+@pytest.mark.parametrize("row", ["spin-off,A0,KID,4,", f"{DAYS[152].date()},spin-off,A0,KID,0.5,"])
+def test_a_fall_that_the_spin_off_does_not_explain_draws_a_warning(row, actions):
+    market = market_of(spun_off(0.2), actions=actions(row))
+
+    assert any(finding.check == "unclear-spin-off" for finding in market.findings)
+
+
+def test_real_moves_may_keep_a_former_name(actions):
+    market = market_of(scaled((0, 100, 2)), actions=actions("rename,A0,NEW,,"), real_moves=[entry(100)])
+
+    assert found(market.findings) == [("note", "real-move", "NEW", 100)]
+
+
 def test_a_file_with_only_its_header_has_no_actions(actions):
     assert read_actions(actions()) == ()
 

@@ -88,7 +88,7 @@ def test_a_missing_or_stale_rate_names_the_pair_and_the_day(unit, day, message, 
     [
         ("date,EUR,CHF\n2024-01-16,1.1,1.2\n", "not what one euro buys.*EURUSD"),
         ("date,USD,GBP\n2024-01-16,0.9,1.2\n", "not what one euro buys"),
-        ("date,rate\n2024-01-16,1.1\n", "rate names no pair"),
+        ("date,rate\n2024-01-16,1.1\n", "no pair of currencies, only rate"),
         ("date,EURUSD\n2024-01-16,0\n", "EURUSD is 0 on 2024-01-16"),
     ],
 )

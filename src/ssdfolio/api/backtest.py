@@ -14,7 +14,7 @@ from ssdfolio.api.results import BacktestResults, Factors, factor_returns
 from ssdfolio.api.side_data import checked_features, checked_securities
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.execution import run_on_threads
-from ssdfolio.engine.history import History, other_names
+from ssdfolio.engine.history import History
 from ssdfolio.engine.plan import make_plan
 from ssdfolio.evaluate.tabulate import tabulate
 from ssdfolio.market.market import Market
@@ -91,7 +91,7 @@ def backtest(
         actions=actions_in(returns),
         securities=checked_securities(securities, stocks.columns),
     )
-    frames, lags, findings = checked_features(features, stocks, other_names(market))
+    frames, lags, findings = checked_features(features, stocks, market.other_names)
     warn_of(findings)
     market = replace(market, features=frames, findings=(*endings, *findings))
     history = History.of(market, dict({} if groups is None else groups), checked_rates(risk_free), lags)

@@ -74,7 +74,7 @@ class History:
             cost_bps=market.securities.cost_bps,
             status=market.status,
             actions=market.actions,
-            aliases=other_names(market),
+            aliases=market.other_names,
         )
 
     def __post_init__(self) -> None:
@@ -189,12 +189,6 @@ class History:
                 "Extend the series, or give one number."
             )
         return np.asarray(rates.to_numpy(dtype=float))
-
-
-def other_names(market: Market) -> dict[str, str]:
-    """Return today's ticker for each former name, alias and ISIN."""
-    renamed = (name for rename in market.actions.renames for name in (rename.ticker, rename.new_ticker) if name)
-    return {name: ticker for name in (*market.securities.aliases, *renamed) if (ticker := market.ticker(name)) != name}
 
 
 def history_of(study: Study, market: Market) -> History:

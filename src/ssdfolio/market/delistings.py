@@ -70,13 +70,13 @@ def already_booked(log_returns: pd.DataFrame, delistings: pd.DataFrame | None) -
     if delistings is not None and (twice := sorted(booked.keys() & set(delistings["ticker"].astype(str)))):
         raise InputError(f"read_returns has already booked the delisting of {listed(twice)}. Give delistings once.")
     return [
-        Finding("note", DELISTING, "it was delisted.", one, pd.Timestamp(day).date()) for one, day in booked.items()
+        Finding("note", DELISTING, "it was delisted.", name, pd.Timestamp(day).date()) for name, day in booked.items()
     ]
 
 
 def earliest(*delistings: pd.DataFrame) -> pd.DataFrame:
     """One ending for each stock, from several lists."""
-    joined = pd.concat([one for one in delistings if len(one)] or delistings[:1])
+    joined = pd.concat([table for table in delistings if len(table)] or delistings[:1])
     return joined.sort_values(["date", "return"], kind="stable").drop_duplicates("ticker")
 
 

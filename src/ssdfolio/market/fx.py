@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ssdfolio.market.venues import CURRENCIES
 from ssdfolio.reader.wide import read_wide
 from ssdfolio.schemas.currencies import currency_code, unit_size, whole_currency
 from ssdfolio.schemas.errors import InputError, listed
@@ -91,17 +92,18 @@ def read_fx(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
     """Read the ECB's history of rates, or a table of pairs, into a column a pair such as EURUSD."""
     table = read_wide(path, options).dropna(axis=1, how="all")
     headings = {heading: heading.strip().upper() for heading in table.columns}
-    pairs = {name: found[1] + found[2] for name, text in headings.items() if (found := _PAIR.fullmatch(text))}
+    found = {name: _PAIR.fullmatch(text) for name, text in headings.items()}
+    pairs = {name: pair[1] + pair[2] for name, pair in found.items() if pair and CURRENCIES.intersection(pair.groups())}
     codes = {name: text for name, text in headings.items() if re.fullmatch("[A-Z]{3}", text)}
-    if codes and not pairs:
+    if not pairs and CURRENCIES.intersection(codes.values()):
         _refuse_other_base(table[list(codes)].rename(columns=codes), path)
         pairs = {name: f"EUR{code}" for name, code in codes.items()}
-    if unknown := [name for name in table.columns if name not in pairs]:
+    if not pairs:
         raise InputError(
-            f"{path}: the column {listed(unknown)} names no pair of currencies. Remove it, or name it like EURUSD, "
+            f"{path} names no pair of currencies, only {listed(list(table.columns))}. Name each column like EURUSD, "
             "which is dollars for one euro."
         )
-    table = table.rename(columns=pairs)
+    table = table[list(pairs)].rename(columns=pairs)
     if table.columns.has_duplicates:
         raise InputError(f"{path} has two columns for {table.columns[table.columns.duplicated()][0]}. Remove one.")
     for pair, rates in table.items():

@@ -60,6 +60,8 @@ def inspect(source: Source) -> Inspection:
         market = preparation.market()
         if isinstance(source, Study):
             findings += _faults_of_other_files(source)
+    warnings_of_calendars = market.calendar_warnings(market.returns.index[-1])
+    findings += (Finding("warning", "calendar-end", warning) for warning in warnings_of_calendars)
     findings = gravest_first([*market.findings, *findings, *validate(market)])
     return Inspection(market, quotes.layouts, findings, _table(preparation.repaired, source))
 
@@ -90,7 +92,7 @@ def _faults_of_other_files(study: Study) -> Iterator[Finding]:
 
 @contextmanager
 def _side_files_findings() -> Iterator[list[Finding]]:
-    """Gathers what their readers warn of."""
+    """Gather what the readers of side files warn of."""
     findings: list[Finding] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)

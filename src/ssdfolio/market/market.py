@@ -60,9 +60,14 @@ class Market:
         return self.actions.current_name(spelling, on)
 
     @cached_property
+    def other_names(self) -> dict[str, str]:
+        """The ticker for each former name, alias and ISIN."""
+        names = (*self.securities.aliases, *self.actions.names)
+        return {name: ticker for name in names if (ticker := self.ticker(name)) != name}
+
+    @cached_property
     def _spellings(self) -> dict[str, str]:
-        former = [name for rename in self.actions.renames for name in (rename.ticker, rename.new_ticker) if name]
-        names = [*former, *self.raw_close.columns, *self.returns.columns]
+        names = [*self.actions.names, *self.raw_close.columns, *self.returns.columns]
         return self.securities.aliases | {str(name).upper(): name for name in names}
 
     @cached_property

@@ -1,7 +1,7 @@
 """From quotes to a market: apply the actions, repair, and put everything on the index's dates and in one currency."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -98,8 +98,8 @@ class Preparation:
         if actions.of_kind("spin-off", "merger"):
             only_adjusted = quotes.adjusted.difference(quotes.raw_close.columns)
             repaired = replace(repaired, findings=tuple(self.findings))
-            booking = Booking(repaired, source, quoted.index[self.kept], self.units, self.fx, only_adjusted)
-            repaired, actions = booking.book(actions)
+            booking = Booking(repaired, actions, source, quoted.index[self.kept], self.units, self.fx, only_adjusted)
+            repaired, actions = booking.book()
             self.findings = list(repaired.findings)
         self.repaired, self.actions = repaired, actions
 
@@ -130,8 +130,7 @@ class Preparation:
             index_returns = equal_weight_index(stock_returns).fillna(0.0) if self.benchmark else pd.Series(dtype=float)
 
         membership = self._membership(findings)
-        features, feature_findings = read_features(source, stock_returns, self._other_names())
-        return Market(
+        market = Market(
             returns=stock_returns,
             benchmark=index_returns,
             prices=prices,
@@ -139,7 +138,7 @@ class Preparation:
             exchange=self._exchange(local.index),
             membership=membership,
             currencies={name: self.currencies[name] for name in self._priced_tickers if name in self.currencies},
-            findings=(*findings, *feature_findings),
+            findings=tuple(findings),
             mixed_currencies=source.mixed_currencies,
             actions=actions,
             securities=self.securities,
@@ -148,8 +147,9 @@ class Preparation:
             closed_days=source.closed_days,
             status=None if self.closed is None else holidays.price_status(local, self.closed),
             unpriced=self.unpriced,
-            features=features,
         )
+        features, feature_findings = read_features(source, stock_returns, market.other_names)
+        return replace(market, features=features, findings=(*findings, *feature_findings))
 
     @property
     def _priced_tickers(self) -> list[str]:
@@ -158,7 +158,7 @@ class Preparation:
     def _securities(self, actions: Actions, columns: pd.Index) -> Securities:
         if self.source.securities is None:
             return Securities()
-        securities = read_securities(self.source.securities, self.source).renamed(actions.current_name)
+        securities = read_securities(self.source.securities, self.source, actions.current_name)
         known = set(securities.tickers)
         if known.isdisjoint(columns):
             raise InputError(
@@ -202,6 +202,8 @@ class Preparation:
     def _exchange(self, dates: pd.DatetimeIndex) -> str | None:
         if self.source.exchange:
             return calendars.checked(self.source.exchange)
+        if self.index in self.securities.exchanges:
+            return self.securities.exchanges[self.index]
         symbols = self.tickers[::-1] if self.index else self.tickers
         stated = self.currencies if self.source.currency else self.securities.currencies
         listed_on = venues.exchange_of(symbols[0], self.securities.exchanges, stated)
@@ -251,11 +253,6 @@ class Preparation:
             for name, day in zip(names, days, strict=True)
         ]
         return pd.Series(tickers, names.index, dtype="str")
-
-    def _other_names(self) -> Mapping[str, str]:
-        names = {name for rename in self.actions.renames for name in (rename.ticker, rename.new_ticker) if name}
-        others = self.securities.aliases | {name: self.actions.current_name(name) for name in names}
-        return {name: ticker for name, ticker in others.items() if name != ticker}
 
 
 def _only_priced(source: Source, actions: Actions, columns: pd.Index, benchmark: str | None) -> list[str]:

@@ -74,10 +74,8 @@ def read_returns(path: AnyPath | Iterable[AnyPath], **settings: Any) -> MarketRe
     findings = tuple(gravest_first([*market.findings, *validate(market)]))
     if errors := [finding for finding in findings if finding.severity == "error"]:
         raise InputError(f"The data failed validation with {count_by_severity(errors)}. First: {errors[0]}")
-    if doubtful := [
-        found for found in findings if found.severity == "warning" and found.check not in _ABOUT_THE_DESIGN
-    ]:
-        message = f"The data has {count_by_severity(doubtful)}: see the result's findings. First: {doubtful[0]}"
+    if suspect := [found for found in findings if found.severity == "warning" and found.check not in _ABOUT_THE_DESIGN]:
+        message = f"The data has {count_by_severity(suspect)}: see the result's findings. First: {suspect[0]}"
         warnings.warn(message, DataWarning, stacklevel=2)
     market.returns.attrs = _attrs(market)
     return MarketReturns(market.returns, market.benchmark, findings)

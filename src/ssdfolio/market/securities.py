@@ -1,8 +1,8 @@
 """The securities file: each stock's currency, exchange, other names, trading cost and groups."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -49,27 +49,12 @@ class Securities:
                 members.setdefault(f"{column}:{group}", set()).add(ticker)
         return {group: frozenset(tickers) for group, tickers in members.items()}
 
-    def renamed(self, current_name: Callable[[str], str]) -> "Securities":
-        """Return the same facts under today's tickers. A row under today's name overrides one under an old name."""
 
-        def by_ticker(facts: Mapping[str, Value]) -> dict[str, Value]:
-            old_names_first = sorted(facts, key=lambda name: current_name(name) == name)
-            return {current_name(name): facts[name] for name in old_names_first}
-
-        return Securities(
-            by_ticker(self.currencies),
-            by_ticker(self.exchanges),
-            by_ticker(self.cost_bps),
-            {alias: current_name(ticker) for alias, ticker in self.aliases.items()},
-            {column: by_ticker(grouping) for column, grouping in self.groupings.items()},
-            tuple(dict.fromkeys(map(current_name, self.tickers))),
-        )
-
-
-def read_securities(path: Path, options: ReadOptions = DETECT) -> Securities:
-    """Read a row for each ticker. Further rows for a ticker may add aliases and ISINs, but must not contradict it."""
+def read_securities(path: Path, options: ReadOptions = DETECT, current_name: Callable[[str], str] = str) -> Securities:
+    """Read a row for each stock. Further rows, under any of its names, may add to the first but not contradict it."""
     records = read_records(path, _COLUMNS, options.for_side_files())
-    table = records.frame
+    table = records.frame.assign(ticker=records.frame["ticker"].map(current_name))
+    records = replace(records, frame=table)
     if table.empty:
         raise InputError(f"{path} lists no securities. Add a row for each ticker, or remove the key securities.")
     costs = table["cost_bps"]
@@ -131,6 +116,6 @@ def _aliases(records: Records) -> dict[str, str]:
             if (other := own_names.get(name) or aliases.setdefault(name, ticker)) != ticker:
                 raise InputError(
                     f"{records.where(line)}: {name} names both {other} and {ticker}. Keep it for the one that you "
-                    "trade. If they are one stock that was renamed, keep one row, and put the rename in actions."
+                    "trade. If they are one stock, put its rename in actions."
                 )
     return aliases

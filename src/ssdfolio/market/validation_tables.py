@@ -21,7 +21,7 @@ PRICE_ONLY_INDICES = frozenset(
     """DJI DJIA GSPC SPX SP500 OEX MID IXIC NDX RUT RUI NYA GSPTSE FTSE FTMC UKX FCHI SSMI AEX IBEX OMX STOXX
     STOXX50E SX5E GDAXIP N225 HSI AXJO BSESN NSEI KS11""".split()  # noqa: SIM905
 )
-_EXPLAIN_A_MOVE = ("possible-split", "unclear-split", "real-move", "spin-off", DELISTING)
+_EXPLAIN_A_MOVE = ("possible-split", "unclear-split", "real-move", DELISTING)
 
 
 def columns(market: Market) -> pd.DataFrame:

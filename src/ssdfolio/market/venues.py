@@ -13,6 +13,7 @@ _VENUES = """
 """
 _ROWS = [row.split() for row in _VENUES.split(";")]
 _CURRENCY_OF = {exchange: currency for exchange, currency, *_ in _ROWS}
+CURRENCIES = frozenset(_CURRENCY_OF.values())
 _MAIN_EXCHANGE = {currency: exchange for exchange, currency, *_ in reversed(_ROWS)}
 _MAIN_EXCHANGE |= {"GBp": "XLON", "ZAc": "XJSE", "ILA": "XTAE"}
 _BY_SUFFIX = {suffix: exchange for exchange, _, *suffixes in _ROWS for suffix in suffixes}

@@ -20,7 +20,7 @@ from ssdfolio.market.delistings import DELISTING, is_total_loss, to_log_returns
 from ssdfolio.market.frequency import frequency_of, is_unchanged
 from ssdfolio.market.fx import ExchangeRates
 from ssdfolio.market.repair.dividends import DECISIVE, evidence_of_fall
-from ssdfolio.market.repair.series import QuoteSeries, format_ratio, percent
+from ssdfolio.market.repair.series import PLAUSIBLE_SIGMAS, WEEK, QuoteSeries, format_ratio, percent
 from ssdfolio.market.repair.table import Repaired
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding, Severity
@@ -28,7 +28,9 @@ from ssdfolio.schemas.source import Source, ticker_and_day
 
 # A log likelihood ratio, odds of 7 to 1: the prices must show this much to overrule what the source calls them.
 BENEFIT_OF_THE_NAME = 2.0
-UNLIKELY_PREMIUM = math.log(3)  # no bid triples a price or cuts it to a third, but a wrong ratio or unit does
+UNEXPLAINED = 0.1  # in logs; parent and new stock together seldom move by as much on their first day apart
+# What a merger pays, over the last close. By then a stock trades near the terms, unless a halt has hidden the bid.
+USUAL_PAYMENT = (0.75, 1.6)
 
 
 class Booking:
@@ -43,6 +45,7 @@ class Booking:
     def __init__(
         self,
         repaired: Repaired,
+        actions: Actions,
         source: Source,
         days: pd.DatetimeIndex,
         units: Mapping[str, str | None],
@@ -53,83 +56,76 @@ class Booking:
         self.raw_close, self.findings = repaired.raw_close.copy(), list(repaired.findings)
         self.market_level, self.days = repaired.market_level, days
         self.units, self.fx, self.only_adjusted = units, fx, only_adjusted
-        self.frequency = frequency_of(days)
-        self.forced = set(map(ticker_and_day, source.force_splits))
-        self.real = set(map(ticker_and_day, source.real_moves))
+        self.actions, self.frequency = actions, frequency_of(days)
+        self.forced = _entries(source.force_splits, actions)
+        self.real = _entries(source.real_moves, actions)
 
-    def book(self, actions: Actions) -> tuple[Repaired, Actions]:
+    def book(self) -> tuple[Repaired, Actions]:
         """Return the tables with the actions booked, and the actions with what the prices have shown of them."""
-        rows = list(actions)
+        actions, rows = self.actions, list(self.actions)
         # Latest first, since each may restore the raw closes that an earlier one is measured on.
         latest_first = sorted(actions.of_kind("spin-off"), key=lambda action: (action.date, action.ticker))[::-1]
         for _, spin_offs in groupby(latest_first, lambda action: (action.date, action.ticker)):
-            if false_split := self._spin_off(list(spin_offs), actions):
+            if false_split := self._spin_off(list(spin_offs)):
                 rows.remove(false_split)
-        booked = [self._merger(action, actions) if action.kind == "merger" else action for action in rows]
+        booked = [self._merger(action) if action.kind == "merger" else action for action in rows]
         repaired = Repaired(self.returns, self.prices, self.raw_close, tuple(self.findings), self.market_level)
         return repaired, replace(actions, rows=tuple(filter(None, booked)))
 
-    def _spin_off(self, spin_offs: Sequence[Action], actions: Actions) -> Action | None:
+    def _spin_off(self, spin_offs: Sequence[Action]) -> Action | None:
         """Book one stock's spin-offs of one day. Return a listed split that has turned out to be the same event."""
         ticker, date = spin_offs[0].ticker, spin_offs[0].date
         if ticker not in self.returns:
             return None
-        returns = self.returns[ticker].to_numpy()
-        series = QuoteSeries(ticker, self.returns.index, None, returns, self.market_level, frequency=self.frequency)
         closes = self._closes(ticker)
         quoted_days = closes.index if len(closes) else self.returns[ticker].dropna().index
         if quoted_days.empty or not quoted_days[0] < pd.Timestamp(date) <= quoted_days[-1]:
             return None
         day = quoted_days[quoted_days >= pd.Timestamp(date)][0]
-        if closes.empty or np.isnan(self.returns.loc[day, ticker]):
+        if closes.empty or np.isnan(seen := float(self.returns.loc[day, ticker])):
             message = "the data has no share price to value this spin-off by, so its return was taken to include it."
             self._report("warning", "spin-off", message, ticker, day)
             return None
 
-        move, previous_day = (
-            int(np.searchsorted(series.days, day.to_datetime64())),
-            closes.index[closes.index < day][-1],
-        )
+        previous_day = closes.index[closes.index < day][-1]
+        close, previous_close = closes[day], closes[previous_day]
         value = sum(self._stock_value(spin_off, day) + spin_off.cash for spin_off in spin_offs)
-        seen, market = float(series.returns[move]), float(series.market[move])
-        close_move = math.log(closes[day] / closes[previous_day])
-        ratio = actions.split_ratio(ticker, previous_day, day)
+        series, move = self._series(ticker, day)
+
+        def unexplained(split_ratio: float) -> float:
+            return abs(math.log((split_ratio * close + value) / previous_close) - float(series.market[move]))
 
         # Yahoo and others list a spin-off as a split of an odd ratio. Then the day adds up better without the split.
-        def miss(split: float) -> float:
-            return abs(math.log((split * closes[day] + value) / closes[previous_day]) - market)
-
-        false_split = None
-        if ratio > 1 and miss(1.0) < miss(ratio):
-            splits = (action for action in actions.between(previous_day, day) if action.kind == "split")
+        ratio, false_split = self.actions.split_ratio(ticker, previous_day, day), None
+        if ratio > 1 and unexplained(1.0) < unexplained(ratio):
+            splits = (action for action in self.actions.between(previous_day, day) if action.kind == "split")
             false_split = next(split for split in splits if split.ticker == ticker)
             message = f"the {format_ratio(ratio)} split listed for this day is the spin-off, and changes no holding."
             self._report("note", "spin-off", message, ticker, day)
             ratio = 1.0
 
-        size = math.log1p(value / (ratio * closes[day]))
-        close_move += math.log(ratio)
-        if (ticker, date) in self.forced:
-            self._add(ticker, day, size, seen)
-        elif false_split:
-            self._add(ticker, day, close_move + size - seen, seen)
-        elif seen - close_move > size / 2:
+        size = math.log1p(value / (ratio * close))  # what the spin-off adds to the day's log return
+        move_of_close = math.log(ratio * close / previous_close)
+        if false_split:
+            self._add(ticker, day, move_of_close + size - seen)
+        elif (ticker, date) in self.forced:
+            self._add(ticker, day, size)
+        elif seen - move_of_close > size / 2:
             self._report_included(ticker, day)
         else:
-            evidence = evidence_of_fall(seen - market, size, series.volatility(max(move, 1)))
-            self._decide_by(evidence, ticker, date, day, size, seen)
+            self._add_if_fallen(ticker, date, day, size)
+        self._point_out_leftover(ticker, day, size)
         return false_split
 
-    def _decide_by(
-        self, evidence: float, ticker: str, date: dt.date, day: pd.Timestamp, size: float, seen: float
-    ) -> None:
-        """Add the spin-off if the one series of closes seems to fall by it."""
-        has_fallen = evidence > (BENEFIT_OF_THE_NAME if ticker in self.only_adjusted else -BENEFIT_OF_THE_NAME)
+    def _add_if_fallen(self, ticker: str, date: dt.date, day: pd.Timestamp, size: float) -> None:
+        """Judge by the day's move whether the closes hold a spin-off, where no second series of closes shows it."""
+        series, move = self._series(ticker, day)
+        evidence = evidence_of_fall(series.residual(move), size, series.volatility(max(move, 1)))
         is_unclear, is_called_real = abs(evidence) < DECISIVE, (ticker, date) in self.real
-        if is_unclear and is_called_real:
-            has_fallen = False
+        needed = BENEFIT_OF_THE_NAME if ticker in self.only_adjusted else -BENEFIT_OF_THE_NAME
+        has_fallen = evidence > needed and not (is_unclear and is_called_real)
         if has_fallen:
-            self._add(ticker, day, size, seen)
+            self._add(ticker, day, size)
         else:
             self._report_included(ticker, day)
             self.raw_close.loc[self.raw_close.index < day, ticker] *= math.exp(size)  # what a share cost back then
@@ -141,7 +137,27 @@ class Booking:
             )
             self._report("warning", "unclear-spin-off", message, ticker, day)
 
-    def _add(self, ticker: str, day: pd.Timestamp, size: float, seen: float) -> None:
+    def _point_out_leftover(self, ticker: str, day: pd.Timestamp, size: float) -> None:
+        """Warn of a large move within a week of a booked spin-off, as a wrong date or ratio leaves behind."""
+        series, move = self._series(ticker, day)
+        nearby = range(max(move - WEEK, 0), min(move + WEEK + 1, len(series)))
+        largest = max(nearby, key=lambda other: abs(series.residual(other)))
+        unusual = max(UNEXPLAINED, 2 * PLAUSIBLE_SIGMAS * series.volatility(max(move, 1)))
+        if abs(series.residual(largest)) > unusual and (ticker, series.day(largest)) not in self.real:
+            message = (
+                f"a move of {percent(series.returns[largest])} remains near the spin-off of {day:%Y-%m-%d}, which is "
+                f"worth {percent(size)}. Check its date and ratio. {series.how_to_keep(largest)}"
+            )
+            self._report("warning", "unclear-spin-off", message, ticker, pd.Timestamp(series.day(largest)))
+
+    def _series(self, ticker: str, day: pd.Timestamp) -> tuple[QuoteSeries, int]:
+        """Return a stock's returns as they now stand, and the place of `day` among them."""
+        returns = self.returns[ticker].to_numpy()
+        series = QuoteSeries(ticker, self.returns.index, None, returns, self.market_level, frequency=self.frequency)
+        return series, int(np.searchsorted(series.days, day.to_datetime64()))
+
+    def _add(self, ticker: str, day: pd.Timestamp, size: float) -> None:
+        seen = float(self.returns.loc[day, ticker])
         self.returns.loc[day, ticker] = seen + size
         if ticker in self.prices:
             self.prices.loc[self.prices.index < day, ticker] /= math.exp(size)
@@ -153,7 +169,7 @@ class Booking:
             "note", "spin-off", "the prices already hold the spin-off, so it was not added again.", ticker, day
         )
 
-    def _merger(self, merger: Action, actions: Actions) -> Action | None:
+    def _merger(self, merger: Action) -> Action | None:
         """End the old stock with what its holders got. Return None if the ticker is another company's by now."""
         ticker, date = merger.ticker, pd.Timestamp(merger.date)
         if ticker not in self.returns:
@@ -178,7 +194,7 @@ class Booking:
             self._report("warning", "after-delisting", message, ticker, date)
             return None
 
-        last_close = earlier.iloc[-1] / actions.split_ratio(ticker, earlier.index[-1], date - pd.Timedelta(days=1))
+        last_close = earlier.iloc[-1] / self.actions.split_ratio(ticker, earlier.index[-1], date - pd.Timedelta(days=1))
         in_stock = self._stock_value(merger, day)
         value = in_stock + merger.cash
         self._end(ticker, date, day, float(to_log_returns(value / last_close - 1)))
@@ -186,8 +202,11 @@ class Booking:
         payment += [f"{merger.cash:g} in cash"] if merger.cash or not payment else []
         terms = f"{' and '.join(payment)} a share, {value / last_close - 1:+.1%} on its last close of {last_close:.6g}"
         self._report("note", DELISTING, f"it was taken over for {terms}.", ticker, day)
-        if value and abs(math.log(value / last_close)) > UNLIKELY_PREMIUM:
-            message = f"its merger pays {terms}. Check the ratio, and that the cash is in the unit of its prices."
+        if not USUAL_PAYMENT[0] <= value / last_close <= USUAL_PAYMENT[1]:
+            message = (
+                f"its merger pays {terms}. Check the ratio, that the cash is in the unit of its prices, and that the "
+                "acquirer's later splits are listed."
+            )
             self._report("warning", "merger", message, ticker, day)
         return replace(merger, paid_in_stock=in_stock / value if value else 0.0)
 
@@ -228,6 +247,10 @@ class Booking:
 
     def _report(self, severity: Severity, check: str, message: str, ticker: str, day: pd.Timestamp) -> None:
         self.findings.append(Finding(severity, check, message, ticker, day.date()))
+
+
+def _entries(entries: Iterable[str], actions: Actions) -> set[tuple[str, dt.date]]:
+    return {(actions.current_name(name, day), day) for name, day in map(ticker_and_day, entries)}
 
 
 def with_payments(

@@ -113,7 +113,7 @@ def _renamed(quotes: Quotes, old: str, new: str, date: pd.Timestamp) -> Quotes:
             both, days = frame.reindex(columns=[old, new]), frame.index
             earlier = both[old].where(days < (min(seam, date) if old_is_reused else seam)) * scales.get(name, 1.0)
             joined = both[new].where(days >= seam).fillna(earlier)
-            frame = frame.drop(columns=new if old in frame else [], errors="ignore").rename(columns={old: new}).copy()
+            frame = frame.drop(columns=new if old in frame else [], errors="ignore").rename(columns={old: new})
             frame[new] = joined
             if old_is_reused:
                 frame[old] = both[old].where(days >= date)

@@ -75,6 +75,11 @@ class Actions:
     def renames(self) -> tuple[Action, ...]:
         return self.of_kind("rename")
 
+    @property
+    def names(self) -> list[str]:
+        """Every name that a rename gives up or takes."""
+        return [name for rename in self.renames for name in (rename.ticker, rename.new_ticker) if name]
+
     def of_kind(self, *kinds: Kind) -> tuple[Action, ...]:
         return tuple(action for action in self.rows if action.kind in kinds)
 

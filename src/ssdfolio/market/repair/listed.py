@@ -75,7 +75,7 @@ def _fits(series: QuoteSeries, move: int, size: float, times: int) -> bool:
     return abs(series.residual(move) - times * size) <= allowed
 
 
-def _in_doubt(series: QuoteSeries, move: int, size: float) -> bool:
+def _is_unclear(series: QuoteSeries, move: int, size: float) -> bool:
     """Whether the split is no larger than an ordinary move, or the day is ordinary both with it and without."""
     ordinary = PLAUSIBLE_SIGMAS * series.volatility(move)
     return abs(size) < ordinary or max(abs(series.residual(move)), abs(series.residual(move) + size)) < ordinary
@@ -95,7 +95,7 @@ def _passes_unnoticed(series: QuoteSeries, move: int) -> bool:
 
 
 def _on_the_day(series: QuoteSeries, move: int, size: float, habit: int | None, adjusted: bool) -> int:
-    if habit is not None and _in_doubt(series, move, size):
+    if habit is not None and _is_unclear(series, move, size):
         return habit
     for times in (_TWICE, _BACKWARDS):
         if _stands_out(series, move, size) and _fits(series, move, size, times):
@@ -131,7 +131,7 @@ def _repair(
     series: QuoteSeries, move: int, ratio: float, nearby: list[int], breaks: dict[int, int], *, trusted: bool
 ) -> None:
     size, split = math.log(ratio), f"the {format_ratio(ratio)} split"
-    doubtful = not trusted and _in_doubt(series, move, size)
+    unclear = not trusted and _is_unclear(series, move, size)
     for at, times in breaks.items():
         seen = series.returns[at]
         series.adjust(at, ratio**-times)
@@ -142,7 +142,7 @@ def _repair(
     remedy = f"To undo it, add {entry} to real_moves." if breaks else f"To apply it, add {entry} to force_splits."
     unusual = max(abs(size) / 3, PLAUSIBLE_SIGMAS * series.volatility(move))
     leftover = [at for at in (move, *nearby) if abs(series.residual(at)) > unusual]
-    if doubtful:
+    if unclear:
         taken = "It was applied" if breaks else "It was taken as applied already"
         series.report("warning", "unclear-split", move, f"{split} is too small to see in the prices. {taken}. {remedy}")
     if leftover:
@@ -152,5 +152,5 @@ def _repair(
             f"not explain it. Check the prices and the ratio. {series.how_to_keep(at)}"
         )
         series.report("warning", "unclear-split", at, message)
-    if not (breaks or trusted or doubtful or leftover):
+    if not (breaks or trusted or unclear or leftover):
         series.report("note", "listed-split", move, f"the prices already hold {split}, so it was not applied again.")

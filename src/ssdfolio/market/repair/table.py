@@ -89,6 +89,7 @@ class _Repairer:
         self, quotes: Quotes, source: Source, values: pd.DataFrame, benchmark: str | None, actions: Actions
     ) -> None:
         self.quotes, self.source, self.values, self.benchmark = quotes, source, values, benchmark
+        self.actions = actions
         self.frequency = frequency_of(values.index[values.notna().loc[:, values.columns != benchmark].any(axis=1)])
         # The other repairs tell a fault from a real move by the days round it, which a week or month hides.
         self.repairs = set(source.repairs) if self.frequency is DAILY else {"listed-splits"} & set(source.repairs)
@@ -193,7 +194,8 @@ class _Repairer:
 
     def _days(self, key: str, entries: Iterable[str]) -> Mapping[str, set[dt.date]]:
         days = defaultdict(set)
-        for ticker, day in map(ticker_and_day, entries):
+        for name, day in map(ticker_and_day, entries):
+            ticker = self.actions.current_name(name, day)
             if ticker not in self.values:
                 raise InputError(f'{key} names "{ticker}", which the data lacks. Correct or remove the entry.')
             days[ticker].add(day)

@@ -62,12 +62,18 @@ def yahoo_quotes(source: Source, folder: Path) -> Quotes:
 
 def _successors(symbols: Sequence[str], source: Source) -> list[str]:
     """Return the new names of the stocks, and the stocks that their holders get in a spin-off or a merger."""
-    known = list(symbols)
-    for action in read_actions(source.actions, source) if source.actions else ():
+    actions = read_actions(source.actions, source) if source.actions else ()
+    former: set[str] = set()
+    for action in reversed(actions):
+        if action.kind == "rename" and action.new_ticker in {*symbols, *former}:
+            former.add(action.ticker)
+    successors: list[str] = []
+    for action in actions:
+        known = {*symbols, *former, *successors}
         has_begun = action.date <= dt.date.today() + dt.timedelta(days=1)
         if has_begun and action.ticker in known and action.new_ticker and action.new_ticker not in known:
-            known.append(action.new_ticker)
-    return known[len(symbols) :]
+            successors.append(action.new_ticker)
+    return successors
 
 
 def _updated(yahoo: Yahoo, symbols: Sequence[str], folder: Path, since: dt.date | None) -> list["_Listing"]:
