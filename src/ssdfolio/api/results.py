@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import pandas as pd
 
@@ -28,7 +28,7 @@ from ssdfolio.schemas.tables import FACTOR_COLUMNS
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-Factors = pd.DataFrame | str | PathLike[str]
+Factors: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,8 @@ def _as_study(method: Method, risk_free: float | pd.Series) -> Study:
     """Describe a backtest as the report expects. It is not validated, since it names no data file."""
     tables = {label: table.model_copy(update=_without_code(dict(table))) for label, table in method.strategy.items()}
     keys = _without_code(dict(method)) | {"strategy": tables}
-    rate = None if isinstance(risk_free, pd.Series) else risk_free
-    return Study.model_construct(name="Backtest", risk_free=rate, **keys)
+    keys["risk_free"] = None if isinstance(risk_free, pd.Series) else risk_free
+    return Study.model_construct(name="Backtest", **keys)
 
 
 def _without_code(value: Any) -> Any:

@@ -150,7 +150,7 @@ def render(
 def _featured_first(summary: pd.DataFrame, lineup: Lineup, traded_window: int | None) -> list[int]:
     """Order the windows so that the page leads with the traded portfolio, or else with the featured strategy."""
     featured = summary.loc[summary["strategy"] == lineup.featured, "window"].tolist()
-    first = traded_window if traded_window in featured else featured[0]
+    first: int = traded_window if traded_window and traded_window in featured else featured[0]
     return list(dict.fromkeys([first, *summary["window"].tolist()]))
 
 
