@@ -41,15 +41,16 @@ def prepare(quotes: Quotes, source: Source) -> Market:
     return Preparation(quotes, source, actions, benchmark).market()
 
 
-def find_benchmark(quotes: Quotes, source: Source, actions: Actions) -> str | None:
+def find_benchmark(quotes: Quotes, source: Source, actions: Actions | None = None) -> str | None:
     """Return the column that the study names, whatever its case or caret; unnamed, the only one that starts with ^.
 
     EQUAL_WEIGHT need not be a column.
     """
-    tickers, wanted = list(quotes.values.columns), source.benchmark and actions.current_name(source.benchmark)
+    tickers, wanted = list(quotes.values.columns), source.benchmark
     if wanted is None:
         indices = list(filter(quotes.is_index, tickers))
         return indices[0] if len(indices) == 1 < len(tickers) else None
+    wanted = actions.current_name(wanted) if actions else wanted
     alike = [ticker for ticker in tickers if ticker.lstrip("^").casefold() == wanted.lstrip("^").casefold()]
     if wanted in tickers or len(alike) == 1:
         return wanted if wanted in tickers else alike[0]
