@@ -43,6 +43,7 @@ nav:
       - operations.md
       - orders.md
       - accounts.md
+      - transactions.md
       - server.md
   - Reference:
       - reference/commands.md

@@ -81,7 +81,7 @@ def is_currency(cell: str) -> bool:
     return cell in _CURRENCIES
 
 
-def currency_code(sign: str) -> str:
+def code_of_sign(sign: str) -> str:
     return _CURRENCIES.get(sign, sign)
 
 

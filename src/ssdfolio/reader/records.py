@@ -13,7 +13,7 @@ from ssdfolio.reader import words
 from ssdfolio.reader.dates import read_dates
 from ssdfolio.reader.formats import NoTableError, open_table
 from ssdfolio.reader.named import named_table, refuse_unnamed_dates
-from ssdfolio.reader.numbers import decimal_mark, read_numbers
+from ssdfolio.reader.numbers import decimal_mark, is_number, read_numbers
 from ssdfolio.reader.ratios import read_ratios
 from ssdfolio.reader.sheet import Sheet, distinct
 from ssdfolio.reader.warning import warn_of
@@ -98,15 +98,30 @@ def read_records(path: Path, columns: Mapping[str, Column], options: ReadOptions
     def locate(sheet: Sheet) -> Sheet:
         return named_table(sheet, wanted, optional, headerless=not optional)
 
-    records = records_of(open_table(Path(path), options, locate, own_sheet=False), columns, options)
+    table = open_table(Path(path), options, locate, own_sheet=False)
+    records = records_of(table, columns, options)
     warn_of(records.sheet.findings)
     return records
+
+
+def _without_units_and_total(table: Sheet, columns: Mapping[str, Column]) -> Sheet:
+    """Drop a first row that has only words such as "(USD)" over the numbers, and a last one that is a total."""
+    keys = [place for place, column in enumerate(columns.values()) if column.kind in ("text", "date")]
+    for row in table.rows(0, 1):
+        if not any(row[place] for place in keys) and not any(map(is_number, row)):
+            table = table.between(1)
+    for row in table.rows(max(len(table) - 1, 0), len(table)):
+        labels = [cell for cell in row if cell and not is_number(cell)]
+        if len(labels) == 1 and words.fold(labels[0]) in words.TOTAL and labels[0] != "SUM":  # which is a stock
+            table = table.between(0, -1)
+    return table
 
 
 def records_of(
     table: Sheet, columns: Mapping[str, Column], options: ReadOptions, *, months: Literal["first", "last"] | None = None
 ) -> Records:
     """Parse the first columns of a table, as `named_table` arranged them."""
+    table = _without_units_and_total(table, columns)
     kinds = [column.kind for column in columns.values()]
     dated = [place for place, kind in enumerate(kinds) if kind == "date"]
     # One column's dates or numbers may settle how another's are written, so they are judged together.

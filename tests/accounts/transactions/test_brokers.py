@@ -47,8 +47,8 @@ FLEX = """Buy/Sell,TradeDate,Symbol,ISIN,Quantity,TradePrice,TradeMoney,Currency
 IBCommissionCurrency,LevelOfDetail
 BUY,20240304,AAA,US0000000011,10,50,500,USD,-1,CHF,EXECUTION
 BUY,20240304,AAA,US0000000011,10,50,500,USD,-1,CHF,ORDER
-SELL,20240305,AAA,US0000000011,-4,51,-204,USD,-1,USD,ORDER
-SELL (Ca.),20240305,AAA,US0000000011,4,51,204,USD,1,USD,ORDER
+SELL,20240305,AAA,US0000000011,-4,51,-204,USD,-1,USD,EXECUTION
+SELL (Ca.),20240305,AAA,US0000000011,4,51,204,USD,1,USD,EXECUTION
 ,20240304,AAA,US0000000011,4,50,200,USD,,,CLOSED_LOT
 SELL,20240301,CHF.USD,,-1000,1.1,-1100,USD,-2,CHF,ORDER
 Type,SettleDate,Symbol,ISIN,Description,Amount,CurrencyPrimary,LevelOfDetail
@@ -102,7 +102,7 @@ AutoFX Kosten,Transactiekosten en/of kosten van derden EUR,Totaal EUR,Order ID,
 08-03-2024,00:00,ALPHA,NL0000000011,EAM,,2000,"0,5000",EUR,"-1000,00",EUR,"-1000,00",,"0,00",,"-1000,00",
 08-03-2024,00:00,ALPHA,NL0000000011,EAM,,-1000,"1,0000",EUR,"1000,00",EUR,"1000,00",,"0,00",,"1000,00",
 05-03-2024,16:00,BETA,GB0000000029,LSE,XLON,10,"850,0000",GBX,"-8500,00",GBX,"-100,00","85","-0,25","-2,00","-102,25",,b
-04-03-2024,10:00,ALPHA,NL0000000011,EAM,XAMS,1000,"1,1250",EUR,"-1125,00",EUR,"-1125,00",,"0,00","-2,00","-1127,00",a
+04-03-2024,10:00,ALPHA,NL0000000011,EAM,XAMS,1.000,"1,1250",EUR,"-1125,00",EUR,"-1125,00",,"0,00","-2,00","-1127,00",a
 """
 
 DEGIRO_ACCOUNT = """Datum,Tijd,Valutadatum,Product,ISIN,Omschrijving,FX,Mutatie,,Saldo,,Order Id
@@ -203,3 +203,27 @@ def test_a_row_of_unknown_kind_is_refused_until_its_word_is_given(write, text, w
     with pytest.raises(InputError, match=f'line {line}: "Novelty.* is not a known kind'):
         read_transactions(path)
     assert len(read_transactions(path, types={"interest": "Novelty"})) == len(read_transactions(write(text)))
+
+
+@pytest.mark.parametrize(
+    ("sentence", "amount", "shares", "price"),
+    [
+        ("Buy 10 888 Holdings@2.5 EUR (NL0000000011)", -25, 10, 2.5),
+        ("Vente 1 046 ALPHA@2,5 EUR (NL0000000011)", 2615, 1046, 2.5),
+        ("Kauf 2 zu je 1.250 EUR (NL0000000011)", -2500, 2, 1250),
+    ],
+)
+def test_degiros_amount_settles_the_numbers_in_its_sentence(write, sentence, amount, shares, price):
+    row = f'04-03-2024,10:00,04-03-2024,ALPHA,NL0000000011,"{sentence}",,EUR,{amount},EUR,0,a'
+    trade = read_transactions(write(f"{DEGIRO_ACCOUNT.splitlines()[0]}\n{row}\n")).iloc[0]
+    assert (trade["shares"], trade["price"]) == (shares, price)
+
+
+def test_a_statement_in_another_language_does_not_pass_for_an_empty_one(write):
+    with pytest.warns(DataWarning, match="in English"):
+        read_transactions(write("Dividenden,Header,Währung,Datum,Betrag\nDividenden,Data,USD,2024-03-20,6\n"))
+
+
+def test_a_further_table_of_unknown_kind_is_refused(write):
+    with pytest.raises(InputError, match="line 13 begins a table of unknown kind"):
+        read_transactions(write(FLEX + "Symbol,Date,Quantity\nAAA,20240304,5\n"))

@@ -14,14 +14,14 @@ from ssdfolio.accounts.transactions.layout import (
     Transaction,
     or_zero,
 )
-from ssdfolio.reader.numbers import currency_code
+from ssdfolio.reader.numbers import code_of_sign
 from ssdfolio.reader.sheet import Sheet
+from ssdfolio.schemas.currencies import currency_code, whole_currency
 from ssdfolio.schemas.errors import InputError, shortened
 from ssdfolio.schemas.reading import TRANSACTION_TYPES
 
 _TRADES = ("buy", "sell")
 _CANCELLED = re.compile(r"(?i)^(\w+ )?cancel")
-_MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}  # each is a hundredth
 _HALF_A_CENT = 0.0051
 _ROUNDED_PRICE = 0.02  # how far shares × price may be from the amount, where the price is a rounded average
 _DECIMALS = 8  # drops the noise of adding a fee, so that two downloads of one row stay equal
@@ -71,7 +71,9 @@ def _convert(row: Transaction, table: Sheet, layout: Layout) -> bool:
 
 def _settle_type(row: Transaction) -> None:
     """Decide by the signs what a broker's word leaves open."""
-    if row.type == TRADE:
+    if row.type in (TRADE, *_TRADES) and row.shares == 0 and row.amount:  # a fraction too small to be shown
+        row.type = "adjustment"
+    elif row.type == TRADE:
         row.type = "sell" if row.shares < 0 else "buy"
     elif row.type == FLOW and or_zero(row.shares) and row.ticker:
         row.type = "transfer-out" if row.shares < 0 else "transfer-in"
@@ -135,9 +137,11 @@ def _check_amount(row: Transaction, table: Sheet) -> None:
 
 
 def _settle_currency(row: Transaction) -> None:
-    code = currency_code(row.currency)
-    if code in _MINOR_UNITS:
-        row.price, row.amount, row.fee = row.price / 100, row.amount / 100, row.fee / 100
-    if row.currency and not re.fullmatch("[A-Za-z]{3}", code):
+    """Spell the currency as its code, and count pence as pounds."""
+    if not row.currency:
+        return
+    if not (unit := currency_code(code_of_sign(row.currency))):
         raise RowError(f'"{shortened(row.currency)}" is not a currency. Write its code, such as USD.')
-    row.currency = _MINOR_UNITS.get(code, code.upper())
+    row.currency = whole_currency(unit)
+    if unit != row.currency:
+        row.price, row.amount, row.fee = row.price / 100, row.amount / 100, row.fee / 100

@@ -92,6 +92,9 @@ def _read_file(
     file: Path, layouts: list[Layout], keys: TransactionKeys, options: ReadOptions, findings: list[Finding]
 ) -> list[_Entry]:
     tables = open_table(file, options, lambda sheet: find_tables(sheet, layouts), own_sheet=bool(options.sheet))
+    if not tables:
+        message = f"{file} has only tables of balances. If it should have transactions, export it again, in English."
+        findings.append(Finding("warning", "no-transactions", message))
     entries = []
     for table, layout in tables:
         for heading in () if layout.is_brokers else keys.transaction_columns.values():

@@ -14,7 +14,7 @@ from ssdfolio.reader import words
 from ssdfolio.reader.dates import may_be_date, read_dates
 from ssdfolio.reader.formats import NoTableError
 from ssdfolio.reader.header import check_widths, span
-from ssdfolio.reader.numbers import currency_code, decimal_mark, filled, is_number, read_numbers
+from ssdfolio.reader.numbers import code_of_sign, decimal_mark, filled, is_number, read_numbers
 from ssdfolio.reader.records import text_of
 from ssdfolio.reader.sheet import HEAD_ROWS, Row, Sheet
 from ssdfolio.schemas.errors import InputError, listed
@@ -40,6 +40,11 @@ def find_tables(sheet: Sheet, layouts: Sequence[Layout]) -> list[tuple[Sheet, La
             f"shares or amount. It has {listed(list(filter(None, longest))) or 'no header'}. "
             "Rename the columns, or name them with transaction_columns."
         )
+    for place, header in headers.items():
+        if place > starts[0] and not found[place] and words.find(header, (*words.DAY, *words.SHARES, "amount")):
+            raise InputError(
+                f"{sheet.where(place)} begins a table of unknown kind. Remove it, or give it the first one's header."
+            )
     preamble = [cell for row in rows[:HEAD_ROWS] for cell in row if cell]
     tables = []
     for start, stop in itertools.pairwise([*starts, len(sheet)]):
@@ -70,14 +75,23 @@ def _only_transactions(table: Sheet, layout: Layout) -> Sheet:
 
     if not all(dated.values()) or dates[0]:
         table = table.without(np.array(list(map(is_note, table.rows(0, len(table)))), dtype=bool))
-    for column in layout.find(table.names, "level")[:1]:
-        levels = np.array(list(map(words.fold, table.top(column, len(table)))), dtype=str)
-        known = ("", *layout.levels, *layout.never_levels)
-        table.refuse(~np.isin(levels, known), column, "is an unknown level of detail. Export the file without it.")
-        best = next((level for level in layout.levels if level in levels), "")
-        table = table.without(~np.isin(levels, ["", best]))
+    if levels := layout.find(table.names, "level"):
+        table = _at_one_level(table, layout, levels[0])
     check_widths(table, span(table.names), even=False)
     return table
+
+
+def _at_one_level(table: Sheet, layout: Layout, column: int) -> Sheet:
+    """Keep the best level of detail that the table has. In a table of trades, that is for each stock."""
+    levels = [words.fold(cell) for cell in table.top(column, len(table))]
+    unknown = np.array([level not in ("", *layout.levels, *layout.never_levels) for level in levels], dtype=bool)
+    table.refuse(unknown, column, "is an unknown level of detail. Export the file without it.")
+    tickers = layout.find(table.names, "ticker") if "shares" in layout.columns else []
+    stocks = table.top(tickers[0], len(table)) if tickers else [""] * len(table)
+    present = set(zip(stocks, levels, strict=True))
+    best = {stock: next((level for level in layout.levels if (stock, level) in present), "") for stock in set(stocks)}
+    repeats = [level not in ("", best[stock]) for stock, level in zip(stocks, levels, strict=True)]
+    return table.without(np.array(repeats, dtype=bool))
 
 
 def parse_rows(table: Sheet, layout: Layout, options: ReadOptions) -> list[Transaction]:
@@ -120,7 +134,7 @@ def _figures(table: Sheet, columns: list[int], decimal: str) -> tuple[Vector, li
         values = numbers.values
         table.refuse(np.isinf(values) | (numbers.percent & ~np.isnan(values)), column, f"is not {_WHAT}")
         if numbers.currencies is not None:
-            codes = [currency_code(sign) if sign and sign != "$" else "" for sign in numbers.currencies.to_pylist()]
+            codes = [code_of_sign(sign) if sign and sign != "$" else "" for sign in numbers.currencies.to_pylist()]
             values = np.where(np.array(codes) == "GBp", values / 100, values)
             currencies = [code.upper() for code in codes]
         parts.append(values)

@@ -18,10 +18,11 @@ from ssdfolio.reader import words
 from ssdfolio.reader.dates import date_in, is_date, read_dates
 from ssdfolio.reader.formats import open_table
 from ssdfolio.reader.header import span
-from ssdfolio.reader.numbers import decimal_mark, filled, is_currency, is_number, read_numbers
+from ssdfolio.reader.numbers import code_of_sign, decimal_mark, filled, is_currency, is_number, read_numbers
 from ssdfolio.reader.sheet import HEAD_ROWS, Row, Sheet, matches
 from ssdfolio.reader.tables import rows_with
 from ssdfolio.reader.warning import warn_of
+from ssdfolio.schemas.currencies import currency_code
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.reading import DETECT, ReadOptions
 
@@ -62,7 +63,10 @@ def read_statement(path: Path, options: ReadOptions = DETECT, stocks: Collection
     sheet, table = _open(path, options)
     rows = table.rows(0, len(table))
     is_cash = np.array([_is_cash(row) and row[0] not in stocks for row in rows], dtype=bool)
-    positions, shares = _positions(table.without(is_cash), options)
+    is_total = np.array(
+        [row[0] in ("Total", "TOTAL") and is_cash.any() for row in rows], dtype=bool
+    )  # has the cash too
+    positions, shares = _positions(table.without(is_cash | is_total), options)
     prices, currencies = _prices(positions, options)
     cash = _ending_cash(sheet) or _cash(table.without(~is_cash), options)
     warn_of(table.findings)
@@ -209,10 +213,12 @@ def _figures(table: Sheet, column: int, options: ReadOptions) -> Vector:
 
 def _currency(table: Sheet, row: Row) -> str:
     """Return the code under a column of currencies, or else in the row's name or beside its value."""
-    stated = [row[column] for column in words.find(table.names, ("currency", "currencyprimary", "ccy"))]
+    for column in words.find(table.names, ("currency", "currencyprimary", "ccy")):
+        if stated := currency_code(code_of_sign(words.label(row[column]).rstrip("."))):
+            return stated
     cells = [row[0] or row[2]] if _is_cash(row) else []
     cells += [row[column] for column in words.find(table.names, _VALUES) if column > 1]
-    return next(filter(None, [*stated, *filter(is_currency, re.findall(r"\b[A-Z]{3}\b", " ".join(cells)))]), "")
+    return next(filter(is_currency, re.findall(r"\b[A-Z]{3}\b", " ".join(cells))), "")
 
 
 def _prices(table: Sheet, options: ReadOptions) -> tuple[dict[str, float], dict[str, str]]:

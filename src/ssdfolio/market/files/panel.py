@@ -26,7 +26,7 @@ from ssdfolio.market.files.vendors import Vendor
 from ssdfolio.market.frequency import Frequency
 from ssdfolio.reader import words
 from ssdfolio.reader.dates import read_dates
-from ssdfolio.reader.numbers import Numbers, currency_code, decimal_mark, filled, is_typed, read_numbers
+from ssdfolio.reader.numbers import Numbers, code_of_sign, decimal_mark, filled, is_typed, read_numbers
 from ssdfolio.reader.ratios import read_ratios
 from ssdfolio.reader.sheet import Cells, Integers, Sheet, trimmed
 from ssdfolio.reader.tables import rows_with
@@ -206,7 +206,7 @@ def _currencies(grid: Grid, layout: Layout, numbers: dict[int, Numbers], owners:
         if signs is None:
             continue
         for owner, sign in _pairs(owners[entry], signs, filled(signs) & ~np.isnan(price.values)):
-            ticker, code = grid.tickers[owner], currency_code(sign)
+            ticker, code = grid.tickers[owner], code_of_sign(sign)
             if code and currencies.setdefault(ticker, code) != code:
                 raise InputError(
                     f"{grid.table.source}: {grid.labels.get(ticker, ticker)} is quoted in both {currencies[ticker]} "

@@ -1,5 +1,6 @@
 """DEGIRO's list of trades and its account statement. The headings are in the user's language, so places count."""
 
+import itertools
 import math
 import re
 from dataclasses import replace
@@ -26,9 +27,10 @@ _EXCHANGE = "exchange"
 def _after_isin(header: Row) -> list[int]:
     """Return the named columns after ISIN, or none if this is no header of DEGIRO's."""
     headings = [bool(name) and not name.startswith("Unnamed: ") for name in header]
-    if "ISIN" not in header[3:5] or not words.find(header[:1], words.DATE):
+    isin = words.find(header, ("isin",))
+    if isin not in ([3], [4]) or not words.find(header[:1], words.DATE):
         return []
-    named = [column for column in range(header.index("ISIN") + 1, len(header)) if headings[column]]
+    named = [column for column in range(isin[0] + 1, len(header)) if headings[column]]
     return named if named and len(named) < named[-1] - named[0] else []  # two or more between them have no name
 
 
@@ -39,7 +41,7 @@ def _with_point(cells: Cells) -> Cells:
 
 
 def _renamed(table: Sheet, columns: dict[str, Cells]) -> Sheet:
-    columns = {"date": table.text(0), "isin": table.text(table.names.index("ISIN")), **columns}
+    columns = {"date": table.text(0), "isin": table.text(words.find(table.names, ("isin",))[0]), **columns}
     return replace(table, names=list(columns), columns=list(columns.values()))
 
 
@@ -77,6 +79,10 @@ def _listed_trade(row: Transaction, _: Sheet) -> list[Transaction]:
     """Return a trade with its fee, and the exchange that paid for it if the stock is in a foreign currency."""
     if row.currency == "GBX":
         row.currency, row.price, row.amount = "GBP", row.price / 100, row.amount / 100
+    if row.amount and math.isclose(
+        1000 * row.shares * row.price, -row.amount, rel_tol=0.01
+    ):  # 1.250 had a thousands mark
+        row.shares = float(round(1000 * row.shares))
     total, own_currency = row.figures["total"], row.cells["total_currency"] or row.currency
     if not row.price or (not row.cells["order"] and re.match("0?0:00", row.cells["time"])):
         return [replace(row, type="adjustment", price=math.nan, amount=total, fee=0.0, currency=own_currency)]
@@ -101,15 +107,15 @@ def _statement_row(row: Transaction, _: Sheet) -> list[Transaction]:
     if not (trade := _TRADE.match(sentence) or _SPLIT.match(sentence)):
         raise RowError("this trade does not say how many shares it has. Export the file again.")
     shares = _readings(trade["shares"])[-1]
+    if (price := _PRICE.search(sentence)) and not trade["action"]:
+        # The amount settles what the marks mean, and whether "10 888" is all shares or the start of a name.
+        counts = [shares, _readings(trade["shares"].split()[0])[-1]]
+        prices = [reading / (100 if price[2] == "GBX" else 1) for reading in _readings(price[1])]
+        pairs = itertools.product(counts, prices)
+        shares, row.price = min(pairs, key=lambda pair: round(abs(math.prod(pair) - abs(or_zero(row.amount)))))
     is_sale = bool(trade["sale"]) if trade.re is _TRADE else row.amount > 0
     row.shares = -shares if is_sale else shares
-    if trade["action"]:
-        return [replace(row, type="adjustment")]
-    if price := _PRICE.search(sentence):
-        scale = 100 if price[2] == "GBX" else 1
-        prices = [reading / scale for reading in _readings(price[1])]
-        row.price = min(prices, key=lambda reading: abs(reading * shares - abs(or_zero(row.amount))))
-    return [row]
+    return [replace(row, type="adjustment") if trade["action"] else row]
 
 
 def _readings(number: str) -> list[float]:

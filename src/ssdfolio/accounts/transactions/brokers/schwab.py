@@ -32,7 +32,7 @@ HISTORY = Layout(
     types=(
         ("buy", r"^(cancel )?buy\b|^reinvest shares|^reinvestment adj"),
         ("sell", r"^(cancel )?sell\b"),
-        ("adjustment", rf"{_CHANGES_SHARES}|^assigned|^expired|exercise|redemption|liquidation"),
+        ("adjustment", rf"{_CHANGES_SHARES}|^adjustment|^assigned|^expired|exercise|redemption|liquidation"),
         ("tax", r"\btax\b|withhold|^nra withh"),
         ("fee", r"\bfees?\b"),
         ("interest", r"interest|^promotional award"),
