@@ -168,7 +168,7 @@ class Firm:
                 broker.fill(day, order.side, order.ticker, shares, self.closes.at[day, order.ticker])
 
     def live(self, rebalance):
-        """Live from the first trading day of 2023 to that of 2024, calling `rebalance` on each month's first morning."""
+        """Live through 2023 and into 2024, calling `rebalance` on each month's first morning."""
         days = self.closes.loc["2023":].index
         for today, opens_month in zip(days, ~days.to_period("M").duplicated(), strict=True):
             self.events(day := f"{today:%F}")

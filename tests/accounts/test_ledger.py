@@ -70,6 +70,21 @@ def test_a_split_that_is_booked_the_evening_before_counts_from_its_date(books):
     assert set(books.nav()["value"]) == {10000}
 
 
+def test_closes_that_the_vendor_has_adjusted_for_a_split_value_the_old_shares_at_their_own_price(books):
+    books.move("AAA", "2024-01-02", 25)
+    books.actions(SPLIT)
+    books.transact(*OPENING)
+    assert (set(books.nav()["value"]), books.reconcile().breaks) == ({10000}, ())
+
+
+def test_raw_closes_are_left_as_they_are_when_repairs_are_off(books):
+    books.keys["repairs"] = []
+    books.move("AAA", "2024-02-15", 25)
+    books.actions(SPLIT)
+    books.transact(*OPENING)
+    assert set(books.nav()["value"]) == {10000}
+
+
 def test_cash_for_a_fraction_of_a_share_is_not_taken_for_the_split_itself(books):
     books.move("AAA", "2024-02-15", 40)
     books.actions("2024-02-15,split,AAA,,1.25,")

@@ -65,7 +65,7 @@ class Ledger:
         """Return the managed shares by ticker, and the cash by currency, that the `counted` entries add up to."""
         entries = self.entries
         shares = np.bincount(entries.stock, entries.shares * counted, len(self.tickers)) * ~self.unmanaged
-        cash = np.bincount(entries.currency, entries.cash * counted, len(self.currencies))
+        cash = np.bincount(entries.currency, entries.cash * counted, len(self.currencies)).astype(float)
         return _without_zeros(self.tickers, shares), _without_zeros(self.currencies, cash)
 
     def known_on(self, trading_day: dt.date, *, after_the_fact: bool = False) -> Mask:

@@ -121,7 +121,9 @@ def _is_up_to_date(account: _Account) -> bool:
 def _against_statement(account: _Account, statement: Holdings) -> list[Break]:
     """Compare on the statement's date. One with no date is of the last transaction, or else of the last close."""
     ledger = account.ledger
-    last_transaction = ledger.entries.day[: len(ledger.transactions)].max(initial=as_day(account.trading_day)).item()
+    last_transaction = as_date(
+        np.append(ledger.entries.day[: len(ledger.transactions)], as_day(account.trading_day)).max()
+    )
     dates = [statement.date] if statement.date else [last_transaction, ledger.book.dates[-1].item()]
     comparisons = []
     for date in dates:
