@@ -13,10 +13,11 @@ from pydantic import TypeAdapter
 
 from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.delistings import DELISTING
-from ssdfolio.market.files.read import AnyPath, DataWarning
 from ssdfolio.market.load import load
 from ssdfolio.market.market import Market
 from ssdfolio.market.validation import validate
+from ssdfolio.reader.formats import AnyPath
+from ssdfolio.reader.warning import DataWarning
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding, count_by_severity, gravest_first
 from ssdfolio.schemas.source import Source
