@@ -133,7 +133,7 @@ def evidence(
 
 
 def tail_ratios(sample: Sample, frequency: Frequency, horizon: int, seed: int) -> dict[str, TailInterval]:
-    """Give each strategy's tail ratio and its interval as `evidence` gives them, without the cost of the other tests."""
+    """Give each strategy's tail ratio and its interval as `evidence` does, without the cost of the other tests."""
     design, sample = Design(frequency, horizon, seed), sample.over(horizon)
     rival, count = sample.rival.to_numpy(), len(sample.returns)
     strategies = {name: returns.to_numpy() for name, returns in sample.returns.items()}
