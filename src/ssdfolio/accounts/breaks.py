@@ -32,7 +32,8 @@ _SENTENCES = {
     ),
     "unpriced": (
         "the transactions give {ours} {ticker}, which has no price in the study's data",
-        'Check the spelling, add its prices or an alias in securities, or leave it out with unmanaged = ["{ticker}"].',
+        "If the data has it under another name, give this one as its alias or isin in securities. Otherwise add its "
+        'prices, or leave it out with unmanaged = ["{ticker}"].',
     ),
     "valued-at-cost": (
         "{ticker} has no price in the study's data, so it was valued at its last transaction's while it was held",

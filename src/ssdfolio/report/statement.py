@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssdfolio.accounts.prices import Indices
 from ssdfolio.accounts.returns import DAYS_IN_A_YEAR, returns_over
 from ssdfolio.arrays import Vector
 from ssdfolio.report.document import document
@@ -81,6 +82,8 @@ def statement_html(
             f"{account} has no value on record, so there is no statement. Give it transactions from before the last "
             "close, and run the study."
         )
+    if not currency and transactions["currency"].nunique() == 1:
+        currency = transactions["currency"].iloc[0]
     first_day, last_day = nav["date"].iloc[[0, -1]]
     months = nav["date"].dt.strftime("%Y-%m")
     index = attribution.set_index("month")["index"]
@@ -114,7 +117,7 @@ def statement_html(
     )
 
 
-def _period(name: str, nav: pd.DataFrame, rows: np.ndarray, index: pd.Series) -> Period:
+def _period(name: str, nav: pd.DataFrame, rows: Indices, index: pd.Series) -> Period:
     first, stop = int(rows[0]), int(rows[-1]) + 1
     flows, returns = nav["flow"].iloc[first:stop], returns_over(nav, first, stop)
     return Period(

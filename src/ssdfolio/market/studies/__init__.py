@@ -30,12 +30,12 @@ class Draft:
 
 
 def file_name_for(what: str) -> Path:
-    """The default name of the study of "dow", "dax", or a data file or folder."""
+    """Return the default name of the study of "dow", "dax", or a data file or folder."""
     return Path(f"{what.lower() if _is_papers(what) else name_of_data(Path(what))}.toml")
 
 
 def draft_study(what: str, destination: Path, settings: Mapping[str, Any]) -> Draft:
-    """A study of "dow", "dax", or a data file or folder, to be written at `destination`.
+    """Draft a study of "dow", "dax", or a data file or folder, to be written at `destination`.
 
     The data is read, so that what is ambiguous in it is settled now and recorded in the study.
     """
@@ -63,12 +63,12 @@ def _is_papers(what: str) -> bool:
 
 
 def paper_study(name: str) -> str:
-    """The TOML text of a Yahoo study of the paper's stocks: "dow" or "dax"."""
+    """Return the TOML text of a Yahoo study of the paper's stocks: "dow" or "dax"."""
     return _text(name) + _settings(WINDOWS["daily"])
 
 
 def _file_study(settings: Mapping[str, Any], columns: Sequence[str], dates: pd.DatetimeIndex) -> str:
-    """The TOML text of a study with `settings`, of a file that has `columns` and `dates`."""
+    """Return the TOML text of a study with `settings`, of a file that has `columns` and `dates`."""
     names = "".join(letter if letter.isprintable() else "?" for letter in listed(columns, 40))
     lines = ["# A study of your own data. Relative paths start from this file's folder.", f"# Columns: {names}", ""]
     lines += [f"{key} = {_toml(value)}" for key, value in settings.items()]
@@ -81,7 +81,7 @@ def _file_study(settings: Mapping[str, Any], columns: Sequence[str], dates: pd.D
 
 
 def first_choices() -> dict[str, Any]:
-    """The settings that a new study of daily data starts with."""
+    """Return the settings that a new study of daily data starts with."""
     return tomllib.loads(_settings(WINDOWS["daily"]))
 
 
