@@ -41,7 +41,13 @@ def find_tables(sheet: Sheet, layouts: Sequence[Layout]) -> list[tuple[Sheet, La
             "Rename the columns, or name them with transaction_columns."
         )
     for place, header in headers.items():
-        if place > starts[0] and not found[place] and words.find(header, (*words.DAY, *words.SHARES, "amount")):
+        is_data = header[1:2] == ["Data"]  # as Interactive Brokers marks it
+        if (
+            place > starts[0]
+            and not found[place]
+            and not is_data
+            and words.find(header, (*words.DAY, *words.SHARES, "amount"))
+        ):
             raise InputError(
                 f"{sheet.where(place)} begins a table of unknown kind. Remove it, or give it the first one's header."
             )
