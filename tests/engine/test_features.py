@@ -65,7 +65,7 @@ def test_a_month_s_value_is_not_known_before_the_month_ends():
 
 
 FILES = {
-    "wide": "date,A0,A1\n2018-05-01,1,-2\n2018-07-10,3,\n",
+    "wide": "date,a0,A1\n2018-05-01,1,-2\n2018-07-10,3,\n",
     "long": "Symbol;Date;Signal;Other\nA0;10.07.2018;3;9\nA0;01.05.2018;1,0;9\nA1;01.05.2018;-2;9\nA1;13.07.2018;;9\n",
     "months": "month,ticker,value\n2018-04,A0,1\n2018-04,A1,-2\n2018-07,A0,3\n",
     "one column": "date,ticker,book_to_price\n2018-05-01,A0,1\n2018-05-01,A1,-2\n2018-07-10,A0,3\n2018-07-10,A0,3\n",
@@ -79,6 +79,22 @@ def test_each_layout_of_a_file_gives_the_same_values(text, tmp_path):
     windows = windows_of(RETURNS[["A0", "A1"]], features={"signal": tmp_path / "signal.csv"})
 
     assert [window.features["signal"].tolist() for window in windows[1:3]] == [[1, -2], [3, -2]]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [NOISE.stack(), NOISE.stack().swaplevel(), NOISE.reset_index(names="Date"), NOISE.reset_index().melt("date")],
+)
+def test_the_usual_shapes_of_a_frame_give_the_same_values(form):
+    june = windows_of(features={"signal": form})[0]
+
+    assert june.features["signal"].tolist() == NOISE.loc["2018-05-31"].tolist()
+
+
+@pytest.mark.parametrize("forecast", ["percent", lambda returns: np.full(6, 8.0)])
+def test_expected_returns_in_percent_are_warned_of(forecast):
+    with pytest.warns(UserWarning, match="Write 5% as 0.05"):
+        run({"spy": Spy}, features={"percent": 100 * NOISE}, expected_returns=forecast)
 
 
 def test_an_undated_file_is_known_throughout(tmp_path):
@@ -113,6 +129,8 @@ def test_a_faulty_file_is_refused_with_its_place(text, message, tmp_path):
         ({"expected_returns": NOISE}, "takes the name of a feature"),
         ({"expected_returns": "value", "features": {"value": NOISE["2018-07":]}}, "2018-06.*2018-07-02.*set start"),
         ({"benchmark_weights": "caps", "features": {"caps": CAPS - 2}}, "negative for A1"),
+        ({"features": {"value": INDEX}}, "one series by date"),
+        ({"features": {"value": pd.concat({"Close": NOISE}, axis=1)}}, "several levels"),
         ({"features": NOISE}, "Give each a name"),
         ({"features": {"value": NOISE.T}}, "not indexed by date"),
         ({"features": {"value": {"values": NOISE, "lag": -1}}}, "lag is -1"),

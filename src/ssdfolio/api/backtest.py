@@ -21,6 +21,7 @@ from ssdfolio.market.market import Market
 from ssdfolio.market.returns import actions_in, status_in
 from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import BENCHMARK, Method
 
 
@@ -98,10 +99,17 @@ def backtest(
     held = None if holdings is None else checked_holdings(holdings, "holdings", stocks.columns)
     factors = factor_returns(factors)
     plan = make_plan(Backtest.of(history, method, holdings=held))
+    warn_of(_implausible_forecasts(plan.backtest))
     work = run_on_threads(plan, threads or environment.threads())
     return BacktestResults.of(
         tabulate(plan.backtest, work.decisions, work.estimates), market, method, history.risk_free, factors
     )
+
+
+def _implausible_forecasts(backtest: Backtest) -> set[Finding]:
+    """Return a warning for expected returns that seem to be in percent, as of each strategy's first rebalance."""
+    findings = (run.feature_findings(backtest.history, run.rebalances[0]) for run in backtest.strategy_runs)
+    return {finding for found in findings for finding in found if finding.check == "feature-unit"}
 
 
 def _as_tables(strategies: Iterable[Any] | Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:

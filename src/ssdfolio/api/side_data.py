@@ -16,6 +16,8 @@ from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.inputs import FeatureFile, checked_feature_name
 
 _FORMS = "Give dates by tickers, the columns date, ticker and value, a Series by ticker, or a file of one of those."
+_WITH_LAG = '{"values": frame, "lag": 2}'
+_HEADINGS = {"date": "date", "ticker": "ticker", "symbol": "ticker", "variable": "ticker"}  # the last is melt's
 _NO_GROUPINGS = ("cost_bps", "currency", "exchange", "isin", "alias")
 _MOST_COST_BPS = 1000
 
@@ -75,7 +77,7 @@ def _values_and_lag(entry: Any, where: str) -> tuple[Any, int]:
         return entry, 0
     others = {key: value for key, value in entry.items() if key not in ("values", "path")}
     if len(entry) - len(others) != 1 or others.keys() - {"lag"}:
-        raise InputError(f'{where} has the keys {listed(list(entry))}. Write it as {{"values": frame, "lag": 2}}.')
+        raise InputError(f"{where} has the keys {listed(list(entry))}. Write it as {_WITH_LAG}.")
     return entry.get("values", entry.get("path")), FeatureFile.parse({"path": "", **others}, where).lag
 
 
@@ -83,11 +85,16 @@ def _wide(values: Any, name: str, where: str) -> pd.DataFrame:
     """Return any of the accepted forms as ascending dates by tickers."""
     values = pd.Series(values) if isinstance(values, Mapping) else values
     if isinstance(values, pd.Series):
+        if isinstance(values.index, pd.DatetimeIndex):
+            raise InputError(f"{where} is one series by date, but a feature has a value for each stock. {_FORMS}")
         values = values.to_frame("value")
         if values.index.nlevels == 1:
             values = values.rename_axis("ticker")
     if not isinstance(values, pd.DataFrame):
-        raise InputError(f"{where} is a {type(values).__name__}. {_FORMS}")
+        raise InputError(f"{where} is a {type(values).__name__}. {_FORMS} For a lag, write {_WITH_LAG}.")
+    if values.columns.nlevels > 1:
+        raise InputError(f"{where} has several levels of columns. Select one field, so that the columns are tickers.")
+    values = values.rename(columns=lambda heading: _HEADINGS.get(str(heading).lower(), heading))
     if values.index.nlevels == 2:
         dates_first = not isinstance(values.index.levels[1], pd.DatetimeIndex | pd.PeriodIndex)
         values = values.rename_axis(["date", "ticker"] if dates_first else ["ticker", "date"])

@@ -146,7 +146,11 @@ class History:
         endings = {finding.ticker: finding.date for finding in self.findings if finding.check == DELISTING}
         mergers = []
         for action in self.actions.of_kind("merger"):
-            if action.ticker in endings.keys() & self.columns.keys() and action.new_ticker in self.columns:
+            if (
+                action.ticker in endings
+                and action.new_ticker
+                and {action.ticker, action.new_ticker} <= self.columns.keys()
+            ):
                 ended = pd.Timestamp(endings[action.ticker])
                 old, new = self.columns[action.ticker], self.columns[action.new_ticker]
                 if ended >= self.dates[0]:

@@ -11,10 +11,9 @@ from ssdfolio.engine.history import History
 from ssdfolio.engine.rebalance import Rebalance
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
+from ssdfolio.strategies.answers import HIGHEST_TYPICAL_FORECAST
 from ssdfolio.strategies.catalogue import NamedStrategy
 from ssdfolio.strategies.types import BETA, Window, halving_probabilities
-
-HIGHEST_TYPICAL_FORECAST = 1.0  # a year; a median beyond it is a percentage or a score, and no return
 
 
 def features_seen(named: NamedStrategy, history: History) -> list[str]:
@@ -44,8 +43,8 @@ def with_side_data(
             of_members = known.loc[history.members(rebalance.row, rebalance.date, rebalance.stopped)]
             weights = _index_weights(of_members[inputs.benchmark_weights])
             window = replace(window, benchmark_weights=weights, benchmark_features=of_members)
-    if name := inputs.forecast_feature:
-        window = replace(window, expected_returns=window.exposure(name))
+    if inputs.forecast_feature:
+        window = replace(window, expected_returns=window.exposure(inputs.forecast_feature))
     return window
 
 

@@ -158,7 +158,7 @@ class StrategyRun:
             others["groupings"] = self._groups_seen(history, rebalance, history.groupings)
         if history.groups and grouped and self.named.inputs.benchmark_weights:
             others["members' groups"] = self._groups_seen(history, rebalance, {"": history.groups})
-        if history.cost_bps and (self.named.code or getattr(self.strategy, "cost_aversion", 0)):
+        if history.cost_bps and (self.named.code or "stock_costs" in settings):
             others["costs"] = [history.cost_bps.get(ticker) for ticker in rebalance.tickers]
         return key_of(
             name,

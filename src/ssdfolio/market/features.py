@@ -106,7 +106,7 @@ def for_stocks(
     name: str, values: pd.DataFrame, lag: int, returns: pd.DataFrame, renames: Mapping[str, str]
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """Return a feature's values for the stocks of `returns`, and its findings. InputError if it has none for them."""
-    values = _renamed(values, renames).dropna(axis="columns", how="all")
+    values = _under_tickers(values, returns.columns, renames).dropna(axis="columns", how="all")
     stocks = [ticker for ticker in returns.columns if ticker in values.columns]
     if not stocks:
         raise InputError(
@@ -180,10 +180,11 @@ def _from_records(records: Records) -> pd.DataFrame:
     return by_date_and_ticker(rows[has_value].drop_duplicates())
 
 
-def _renamed(values: pd.DataFrame, renames: Mapping[str, str]) -> pd.DataFrame:
-    """Join the values under a stock's earlier names to those under today's, which win where both have one."""
-    for old in [ticker for ticker in values.columns if renames.get(ticker, ticker) != ticker]:
-        new, earlier = renames[old], values[old]
+def _under_tickers(values: pd.DataFrame, stocks: Collection[str], renames: Mapping[str, str]) -> pd.DataFrame:
+    """Move the values under a former name, an alias or another case to the stock's ticker, whose own values win."""
+    tickers = {name.upper(): name for name in stocks} | {name.upper(): ticker for name, ticker in renames.items()}
+    for old in [name for name in values.columns if name not in stocks and name.upper() in tickers]:
+        new, earlier = tickers[old.upper()], values[old]
         values = values.drop(columns=old)
         values[new] = values[new].fillna(earlier) if new in values else earlier
     return values

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
@@ -16,6 +17,7 @@ from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.strategies.types import Allocation, State, Status, Window
 
 ROUNDING = 1e-4  # weights off by less, as another library's solver leaves them, are corrected without a mark
+HIGHEST_TYPICAL_FORECAST = 1.0  # a year; a median beyond it is a percentage or a score, and no return
 
 
 def within_mandate(answer: Any, window: Window, mandate: Mandate) -> Allocation:
@@ -66,6 +68,8 @@ def forecasts_in_order(answer: Any, tickers: tuple[str, ...]) -> Vector:
         )
     if len(infinite := forecasts.index[np.isinf(forecasts)]):
         raise InputError(f"expected_returns is infinite for {infinite[0]}. Give a yearly return, or NaN for none.")
+    if forecasts.abs().median() > HIGHEST_TYPICAL_FORECAST:
+        warnings.warn("expected_returns gives most stocks over 100% a year. Write 5% as 0.05.", stacklevel=1)
     return np.asarray(forecasts.fillna(forecasts.median()), dtype=float)
 
 

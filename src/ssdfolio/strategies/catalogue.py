@@ -28,7 +28,10 @@ TYPES: dict[str, type[BaseStrategy]] = {
         *(Ssd, SsdScaled, SsdUnscaled, SsdCalibrated, Tsd, VarianceCalibrated),
     )
 }
-_OF_THE_WHOLE_STUDY = Method.model_fields.keys() - {*StrategySettings.model_fields, *InputSettings.model_fields}
+_OF_THE_WHOLE_STUDY = {*Method.model_fields, "features", "securities"} - {
+    *StrategySettings.model_fields,
+    *InputSettings.model_fields,
+}
 
 # A function or an estimator may have had a setting of its own by one of these names before a mandate did.
 _LATER_RULES = {"concentration", "exposure_bounds", "max_active_weight"}

@@ -141,7 +141,10 @@ def data_files(settings: Any, folder: Path) -> list[Path]:
         return list(dict.fromkeys(file for value in settings for file in data_files(value, folder)))
     if not isinstance(settings, str | Path):
         return []
-    files, may_be_folder = [], isinstance(settings, Path) or "/" in settings  # a bare word is seldom meant as one
+    files, may_be_folder = (
+        list[Path](),
+        isinstance(settings, Path) or "/" in settings,
+    )  # a bare word is seldom meant as one
     for start in dict.fromkeys((Path.cwd(), folder)):
         with suppress(OSError, RuntimeError, ValueError):  # text that cannot be a path
             path = start / Path(settings).expanduser()

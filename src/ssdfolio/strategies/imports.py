@@ -59,8 +59,9 @@ def _roots(top: str) -> list[Path]:
         spec = None if top in sys.stdlib_module_names else importlib.util.find_spec(top)
     except (ImportError, ValueError):
         spec = None
-    places = spec and (spec.submodule_search_locations or ([spec.origin] if spec.has_location else []))
-    return [Path(place).parent for place in places or () if place]
+    if spec and spec.submodule_search_locations:
+        return [Path(folder).parent for folder in spec.submodule_search_locations]
+    return [Path(spec.origin).parent] if spec and spec.origin and spec.has_location else []
 
 
 def _is_users(top: str, root: Path) -> bool:
