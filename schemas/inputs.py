@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ssdfolio.schemas.base import Settings
@@ -30,10 +30,12 @@ class FeatureFile(Settings):
     path: Path = Field(description="A file of dates by tickers, of `date,ticker,value`, or of `ticker,value`.")
     lag: Lag = Field(0, description="How many rows after the close of its date a value becomes known.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _path_alone(cls, entry: Any) -> Any:
-        return {"path": entry} if isinstance(entry, str | Path) else entry
+
+def _as_table(entry: Any) -> Any:
+    return {"path": entry} if isinstance(entry, str | Path) else entry
+
+
+FeatureEntry = Annotated[FeatureFile, BeforeValidator(_as_table, json_schema_input_type=Path | FeatureFile)]
 
 
 class InputSettings(DccSettings):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from ssdfolio.schemas.currencies import currency_code
-from ssdfolio.schemas.inputs import FeatureFile, FeatureName
+from ssdfolio.schemas.inputs import FeatureEntry, FeatureName
 from ssdfolio.schemas.reading import ReadOptions
 
 RepairName = Literal["listed-splits", "unit-slips", "spikes", "unlisted-splits"]
@@ -99,7 +99,7 @@ class Source(ReadOptions):
         description="The ECB's file of exchange rates, or a date and a column for each pair: `EURUSD` is dollars for "
         "one euro. A Yahoo study downloads its own by default.",
     )
-    features: dict[FeatureName, FeatureFile] = Field(
+    features: dict[FeatureName, FeatureEntry] = Field(
         default_factory=dict, description='Dated side data by name: `"FILE"`, or `{ path = "FILE", lag = 2 }`.'
     )
 

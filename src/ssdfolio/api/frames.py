@@ -188,17 +188,23 @@ def by_date(values: pd.DataFrame | pd.Series, name: str) -> pd.DataFrame | pd.Se
     return values.set_axis(dates).sort_index()
 
 
-def _log_returns(values: pd.DataFrame, name: str, kind: str) -> pd.DataFrame:
+def finite_numbers(values: pd.DataFrame, name: str, noun: str) -> pd.DataFrame:
+    """Return dated `values` as floats, in which NaN is allowed. `noun` is what a message calls one of them."""
     try:
         values = values.astype(float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} holds something other than numbers. Give returns as fractions.") from None
+        raise InputError(f"{name} holds something other than numbers. Give each {noun} as one, or as NaN.") from None
     if len(infinite := np.argwhere(np.isinf(values.to_numpy()))):
         row, column = infinite[0]
         raise InputError(
-            f"{name}, {values.columns[column]}, {values.index[row]:%Y-%m-%d}: the return is infinite. "
-            "Correct the price behind it."
+            f"{name}, {values.columns[column]}, {values.index[row]:%Y-%m-%d}: the {noun} is infinite. "
+            "Correct the data behind it."
         )
+    return values
+
+
+def _log_returns(values: pd.DataFrame, name: str, kind: str) -> pd.DataFrame:
+    values = finite_numbers(values, name, "return")
     if len(large := values.columns[values.abs().median() > LARGEST_TYPICAL_RETURN[frequency_of(values.index).unit]]):
         raise InputError(
             f"{name}, {large[0]}: these look like prices or percentages. "

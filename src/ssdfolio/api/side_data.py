@@ -5,10 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ssdfolio.api.frames import by_date
+from ssdfolio.api.frames import by_date, finite_numbers
 from ssdfolio.market.features import UNDATED, by_date_and_ticker, for_stocks, read_feature
 from ssdfolio.market.securities import Securities, read_securities
 from ssdfolio.schemas.errors import InputError, listed
@@ -106,7 +105,10 @@ def _wide(values: Any, name: str, where: str) -> pd.DataFrame:
         values = values.set_index("date")
     if isinstance(values.index, pd.PeriodIndex):
         values = values.to_timestamp(how="end")  # a period's value is not known before it ends
-    return _numbers(by_date(values, where).rename(columns=str), where)
+    values = by_date(values, where).rename(columns=str)
+    if values.columns.has_duplicates:
+        raise InputError(f"{where} has two columns named {values.columns[values.columns.duplicated()][0]}. Keep one.")
+    return finite_numbers(values, where, "value")
 
 
 def _from_rows(rows: pd.DataFrame, name: str, where: str) -> pd.DataFrame:
@@ -119,19 +121,3 @@ def _from_rows(rows: pd.DataFrame, name: str, where: str) -> pd.DataFrame:
     if len(repeated := rows[rows.duplicated(["date", "ticker"])]):
         raise InputError(f"{where} has two values for {repeated['ticker'].iloc[0]} on one date. Keep one.")
     return by_date_and_ticker(rows)
-
-
-def _numbers(values: pd.DataFrame, where: str) -> pd.DataFrame:
-    if values.columns.has_duplicates:
-        raise InputError(f"{where} has two columns named {values.columns[values.columns.duplicated()][0]}. Keep one.")
-    try:
-        values = values.astype(float)
-    except (TypeError, ValueError):
-        raise InputError(f"{where} holds something other than numbers. {_FORMS}") from None
-    if len(infinite := np.argwhere(np.isinf(values.to_numpy()))):
-        row, column = infinite[0]
-        raise InputError(
-            f"{where}, {values.columns[column]}, {values.index[row]:%Y-%m-%d}: the value is infinite. "
-            "Correct it, or make it NaN."
-        )
-    return values
