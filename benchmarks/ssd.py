@@ -1,10 +1,14 @@
 """The solvers beside plain cutting planes, the textbook LP, skfolio and each other."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
+from cvxpy.atoms.norm import norm
+from cvxpy.atoms.sum_squares import sum_squares
 from scipy.optimize import linprog
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import MeanRisk
@@ -14,19 +18,22 @@ from benchmarks import markets
 from benchmarks.harness import DOW, SP421, Comparison, best_in_turn, log_returns, seconds
 from ssdfolio import backtest, optimize_ssd
 from ssdfolio.arrays import Matrix, Vector
-from ssdfolio.optimize.cuts import ThirdOrder
+from ssdfolio.optimize.cuts import SecondOrder, ThirdOrder
+from ssdfolio.optimize.cutting_planes import CuttingPlanes
+from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.optimize.problem import Problem
+from ssdfolio.optimize.solution import Objective
 from ssdfolio.optimize.textbook import textbook_ssd
 from ssdfolio.schemas.method import Method
 from ssdfolio.strategies import types
-from ssdfolio.strategies.ssd import Tsd
+from ssdfolio.strategies.ssd import Ssd, Tsd
 
 Window = tuple[Matrix, Vector]
 
 LINPROG_TOLERANCE = 1e-7  # its own, in percent a day; looser than ssdfolio's, which saves it rounds
 MEAN_TOLERANCE = 1e-8  # in daily return
 ROUNDS = 5  # of each side, in turn; on a shared machine one timing can be a third off
-WEIGHT_TOLERANCE = 1e-3  # skfolio stops its solver sooner
+WEIGHT_TOLERANCE = 1e-3  # skfolio and cvxpy stop their solvers sooner
 
 
 def comparisons() -> list[Comparison]:
@@ -40,7 +47,10 @@ def comparisons() -> list[Comparison]:
             against_textbook(monthly_windows(*dow, 250)[-1]),
             against_skfolio(*dow, 750),
             calibrated_against_plain(*members),
-            third_order_against_linprog(*members),
+            third_order_against_linprog(member_windows(*members)),
+            simplex_against_highs(monthly_windows(*large, 750)[::12]),
+            tracking_against_clarabel(member_windows(*members), tracking_aversion=67),
+            tracking_against_clarabel(member_windows(*members), max_tracking_error=0.02),
         ]
 
 
@@ -107,11 +117,16 @@ def third_order_afresh(returns: Matrix, index: Vector) -> Vector:
         cuts = np.vstack((cuts, cut))
 
 
-def third_order_against_linprog(returns: pd.DataFrame, index: pd.Series) -> Comparison:
+def member_windows(returns: pd.DataFrame, index: pd.Series) -> list[types.Window]:
+    """Simple returns over 250 days, every 18 months, of the stocks that have them all."""
     windows = []
     for end in month_starts(returns.index, 250)[6::18]:
         stocks = np.expm1(returns[end - 250 : end].dropna(axis=1))
         windows.append(types.Window(tuple(stocks), stocks.to_numpy(), np.expm1(index[end - 250 : end].to_numpy())))
+    return windows
+
+
+def third_order_against_linprog(windows: list[types.Window]) -> Comparison:
     answers: list[Vector] = []
     theirs = seconds(lambda: answers.extend(third_order_afresh(one.scenarios, one.benchmark) for one in windows), 1)
     for window, weights in zip(windows, answers, strict=True):
@@ -120,6 +135,51 @@ def third_order_against_linprog(returns: pd.DataFrame, index: pd.Series) -> Comp
     ours, count = seconds(lambda: [Tsd().decide(window) for window in windows]), len(windows)
     work = f"`tsd`, {np.mean([len(window.tickers) for window in windows]):.0f} × 250, mean of {count} windows"
     return Comparison(work, "the same cuts, afresh in linprog", ours / count, theirs / count, must=10)
+
+
+def simplex_against_highs(windows: list[Window]) -> Comparison:
+    """The compiled simplex, against the same cuts in one HiGHS model that stays warm from round to round."""
+    mandate = Mandate(tuple(map(str, range(windows[0][0].shape[1]))))
+
+    def means(*, warm: bool) -> list[float]:
+        sources = [SecondOrder(*window) for window in windows]
+        best = [CuttingPlanes(cuts, warm=warm).maximise(Objective(cuts.mean), mandate) for cuts in sources]
+        return [cuts.mean @ solution.weights / 100 for cuts, solution in zip(sources, best, strict=True)]
+
+    np.testing.assert_allclose(means(warm=True), means(warm=False), rtol=0, atol=MEAN_TOLERANCE)
+    ours, theirs = (seconds(partial(means, warm=warm)) / len(windows) for warm in (True, False))
+    work = f"The SSD simplex, {mandate.size} × {len(windows[0][1])}, mean of {len(windows)} windows"
+    return Comparison(work, "the same cuts in a warm HiGHS", ours, theirs, must=5)
+
+
+def plain_cuts_in_clarabel(window: types.Window, tracking_aversion: float = 0, max_tracking_error: float = 0) -> Vector:
+    """Solve over all the stocks, add the cuts that the answer breaks, and repeat. Tolerances are Clarabel's own."""
+    source, weights = SecondOrder(window.scenarios, window.benchmark), cp.Variable(len(window.tickers), nonneg=True)
+    excess, rows = source.returns - source.benchmark[:, None], len(window.benchmark)
+    active = (excess - excess.mean(axis=0)) / np.sqrt(rows) @ weights
+    goal, rules = source.mean @ weights, [weights.sum() == 1]
+    if tracking_aversion:
+        goal -= tracking_aversion / 100 * sum_squares(active)
+    if max_tracking_error:
+        rules.append(norm(active) <= 100 * max_tracking_error / np.sqrt(window.periods_per_year * rows / (rows - 1)))
+    while True:
+        cp.Problem(cp.Maximize(goal), rules).solve(cp.CLARABEL, max_threads=1)  # type: ignore[no-untyped-call]
+        if (cuts := source.broken(answer := np.asarray(weights.value), -2 * LINPROG_TOLERANCE)) is None:
+            return answer
+        rules.append(cuts[:, :-2] @ weights + cuts[:, -1] >= 0)
+
+
+def tracking_against_clarabel(windows: list[types.Window], **setting: float) -> Comparison:
+    strategy, answers = Ssd.parse(setting), list[Vector]()
+    theirs = seconds(lambda: answers.extend(plain_cuts_in_clarabel(window, **setting) for window in windows), 1)
+    for window, weights in zip(windows, answers, strict=True):
+        np.testing.assert_allclose(strategy.decide(window).weights, weights, rtol=0, atol=WEIGHT_TOLERANCE)
+    ours, count = seconds(lambda: [strategy.decide(window) for window in windows]), len(windows)
+    [(name, value)] = setting.items()
+    work = (
+        f"`{name}` {value:g}, {np.mean([len(window.tickers) for window in windows]):.0f} × 250, mean of {count} windows"
+    )
+    return Comparison(work, "plain cuts in Clarabel, all stocks", ours / count, theirs / count, must=5)
 
 
 def calibrated_against_plain(returns: pd.DataFrame, index: pd.Series) -> Comparison:

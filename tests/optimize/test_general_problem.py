@@ -288,7 +288,7 @@ def test_a_row_that_cannot_happen_binds_nothing():
         ),
         (
             {"benchmark_weights": [6, 1, 1, 1], "max_active_weight": 0.1, "max_weight": 0.5},
-            "max_active_weight 0.1 is above max_weight 0.5 for A0",
+            "max_active_weight 0.1 needs at least 56.67% in A0, but max_weight 0.5 allows only 50.00%",
         ),
         (
             {

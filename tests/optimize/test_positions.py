@@ -244,3 +244,17 @@ def test_the_estimator_passes_the_rules_on_and_counts_a_year_from_the_dates():
     assert np.count_nonzero(weights) <= 4
     assert (weights[weights > 0].min() >= 0.1, weights[2] >= 0.2) == (True, True)
     assert np.sqrt(52) * (returns @ weights - index).std() == pytest.approx(0.036, rel=1e-6)
+
+
+def test_ctrl_c_inside_scip_stops_the_run_and_is_no_time_limit(monkeypatch):
+    import pyscipopt
+    from pyscipopt import scip
+
+    class Interrupted(pyscipopt.Model):
+        def getStatus(self):  # noqa: N802
+            return "userinterrupt"
+
+    monkeypatch.setattr(scip, "Model", Interrupted)
+
+    with pytest.raises(KeyboardInterrupt):
+        decide("min-variance", market(60, max_holdings=2))

@@ -146,7 +146,7 @@ def optimize_ssd(
     """
     columns, scenarios, index = aligned_returns(returns, benchmark)
     costs, groupings = costs_and_groupings(securities)
-    has_stock_costs = isinstance(cost_bps, Mapping) or np.ndim(cost_bps) > 0
+    has_stock_costs = isinstance(cost_bps, Mapping | pd.Series | np.ndarray | list | tuple)
     strategy = Ssd.parse(
         {
             "min_weight": min_weight,
@@ -172,10 +172,10 @@ def optimize_ssd(
         },
         "optimize_ssd",
     )
-    tickers, groups = [str(column) for column in columns.tolist()], _by_text(groups)
+    tickers, groups = list(map(str, columns.tolist())), _by_text(groups)
     check_names(strategy, tickers, groups, groupings)
-    kept = [position for position, ticker in enumerate(tickers) if ticker not in strategy.exclude]
-    eligible = tuple(tickers[position] for position in kept)
+    eligible = tuple(ticker for ticker in tickers if ticker not in strategy.exclude) if strategy.exclude else tuple(tickers)
+    kept = np.isin(tickers, eligible) if strategy.exclude else slice(None)
     dates = returns.index if isinstance(returns, pd.DataFrame) else pd.RangeIndex(len(index))
     needs_a_year = excess_return or max_tracking_error or cost_aversion or expected_returns is not None
     yearly = _periods_per_year(periods_per_year, dates if needs_a_year else None)
@@ -187,7 +187,7 @@ def optimize_ssd(
         costs = stock_costs(series_by_ticker(cost_bps, "cost_bps", tickers, None), eligible)
     window = Window(
         eligible,
-        scenarios[:, kept] if strategy.exclude else scenarios,
+        scenarios[:, kept],
         index,
         groups=groups,
         periods_per_year=yearly,

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.constraints import Cuts, CutSource, Indices
-from ssdfolio.optimize.cuts import INSIDE, NormLimit
+from ssdfolio.optimize.cuts import NormLimit
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.optimize.solution import Objective, Solution
@@ -31,9 +31,15 @@ OPTIONS: dict[str, str | float] = {
     "reduced_tol_feas": 1e-8,
 }
 # With a cone it stalls short of 1e-10 in one small problem in a hundred. Shorter steps to 1e-8 then get there.
-CAUTIOUS: dict[str, str | float] = {"max_step_fraction": 0.9, "tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
+CAUTIOUS: dict[str, str | float] = {
+    "max_step_fraction": 0.9,
+    "tol_gap_abs": 1e-8,
+    "tol_gap_rel": 1e-8,
+    "tol_feas": 1e-8,
+}
 DUST = 1e-7  # an interior-point method stops just short of its bounds
 SPARE = 1e-7  # in percent a row, by which each cut is overshot, so that it still holds once the dust is swept
+MOST_SPARE = 1e-5  # one real window in a hundred needs more than SPARE
 MAX_ROUNDS = 1000
 MORE_VARIABLES = 25
 WORTH_ADDING = 1e-8  # in percent a row
@@ -65,7 +71,7 @@ class ConeProgram:
         second_try: bool = False,
     ) -> None:
         self._mandate, self._form, self._cones, self._source = mandate, mandate.linear_form, cones, source
-        self._second_try = second_try
+        self._second_try, self._spare = second_try, SPARE
         self._movable = self._form.high > self._form.low
         used = self._form.variables(start.weights) > self._form.low
         self._chosen = self._movable & (used | (self._form.kept > 0) | second_try)
@@ -73,23 +79,30 @@ class ConeProgram:
 
     def maximise(self, objective: Objective, theta: float) -> Solution:
         """The optimum with θ fixed at `theta`; or at most that, if the objective has a margin."""
+        self._spare = SPARE
         for number in range(MAX_ROUNDS):
             answer = self._solve(objective, theta)
-            outside = self._movable & ~self._chosen
-            wanted = np.flatnonzero(outside & (answer.worth > WORTH_ADDING))
+            wanted = np.flatnonzero(self._movable & ~self._chosen & (answer.worth > WORTH_ADDING))
             if not answer.feasible and not wanted.size:
                 raise InfeasibleError("Clarabel found that no portfolio meets the constraints")
             if answer.feasible:
                 weights = self._form.weights(answer.variables)
                 broken = self._source.broken(weights, answer.theta + SPARE / 2) if self._source else None
-                if broken is None and not wanted.size:
-                    return self._solution(answer)
-                if number < PRUNING_ROUNDS and not self._second_try:
-                    self._prune(answer)
                 if broken is not None:
                     self.cuts = np.vstack((self.cuts, broken))
+                elif not wanted.size:
+                    if self._holds(solution := self._solution(answer)) or self._spare > MOST_SPARE:
+                        return solution
+                    self._spare *= 4
+                if number < PRUNING_ROUNDS and not self._second_try:
+                    self._prune(answer)
             self._chosen[wanted[np.argsort(-answer.worth[wanted], kind="stable")[:MORE_VARIABLES]]] = True
         raise SolverError(f"the cutting planes did not converge in {MAX_ROUNDS} rounds")
+
+    def _holds(self, solution: Solution) -> bool:
+        """Whether the constraints still hold, now that the dust is swept."""
+        sources = [*self._cones, *([self._source] if self._source else [])]
+        return all(source.broken(solution.weights, solution.theta) is None for source in sources)
 
     def _prune(self, answer: _Round) -> None:
         """Let go of the variables that the prices hold firmly on their floors."""
@@ -120,7 +133,7 @@ class ConeProgram:
         form, floors, count = self._form, self._mandate.low, len(chosen)
         stocks, gains = form.stocks[chosen], objective.gains(form)
         cuts = form.spread(self.cuts)
-        cuts[:, -1] -= SPARE * np.maximum(-cuts[:, -2], 1)
+        cuts[:, -1] -= self._spare * np.maximum(-cuts[:, -2], 1)
         rows = np.vstack((cuts, np.c_[form.rows, np.zeros(len(form.rows)), -form.bounds]))
         identity, room = np.eye(count, count + 2), (form.high - form.low)[chosen]
         capped = room < 1 - form.low.sum()
@@ -141,7 +154,7 @@ class ConeProgram:
         for cone in self._cones:
             # The triangle of a QR keeps every length, in far fewer rows.
             basis, triangle = np.linalg.qr(np.c_[cone.factor[:, stocks], cone.factor @ floors])
-            radius = np.r_[np.zeros(count), -cone.slope, cone.most - INSIDE]
+            radius = np.r_[np.zeros(count), -cone.slope, cone.most - self._spare]
             blocks.append(np.vstack((radius, np.insert(triangle, count, 0, axis=1))))
             bases.append(basis)
             cones.append(clarabel.SecondOrderConeT(len(triangle) + 1))

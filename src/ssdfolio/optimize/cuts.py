@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,11 +13,15 @@ from ssdfolio.optimize.dominance import masses_of, semivariance_peaks, tail_mean
 INSIDE = 1e-7
 
 
-def deviations(returns: Matrix, probabilities: Vector | None) -> Matrix:
-    """A matrix A, with no more rows than columns, such that |Aw|² is the variance of returns·w."""
-    if probabilities is None:
-        probabilities = np.full(len(returns), 1 / len(returns))
-    factor = np.sqrt(probabilities)[:, None] * (returns - probabilities @ returns)
+def deviations(returns: Matrix, probabilities: Vector | None, scale: float = 1.0, ddof: int = 0) -> Matrix:
+    """A matrix A, with no more rows than columns, such that |Aw|² is `scale` × the variance of returns·w.
+
+    A `ddof` of 1 multiplies that by N / (N − 1), for the sample variance.
+    """
+    rows = len(returns)
+    factor = (returns - np.average(returns, axis=0, weights=probabilities)) * np.sqrt(scale / max(rows - ddof, 1))
+    if probabilities is not None:
+        factor *= np.sqrt(rows * probabilities)[:, None]
     return np.asarray(np.linalg.qr(factor, mode="r") if len(factor) > factor.shape[1] else factor)
 
 
@@ -67,7 +70,13 @@ class Dominance(ABC):
     @property
     def ceiling(self) -> float:
         """No θ is larger, since the mean of x must beat that of y by θ."""
-        return float(self.mean.max() - self.masses @ self.benchmark / len(self.benchmark))
+        return float(self.mean.max() - self._benchmark_mean)
+
+    @property
+    def _benchmark_mean(self) -> float:
+        if self.probabilities is None:
+            return float(self.ordered.sum() / len(self.ordered))
+        return float(self.probabilities @ self.benchmark)
 
     @abstractmethod
     def broken(self, weights: Vector, theta: float) -> Cuts | None: ...
@@ -85,24 +94,26 @@ class SecondOrder(Dominance):
         self, scenarios: Matrix, benchmark: Vector, probabilities: Vector | None = None, *, scaled: bool = True
     ) -> None:
         super().__init__(scenarios, benchmark, probabilities)
-        counts = np.arange(1.0, len(benchmark) + 1)
+        self._counts = counts = np.arange(1.0, len(benchmark) + 1)
         self.tails = self.ordered.cumsum() / counts  # if the rows are equally likely
         self.slopes = np.ones(len(benchmark)) if scaled else len(benchmark) / counts
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
         portfolio = self.returns @ weights
-        order = portfolio.argsort(kind="stable")
-        masses = self.masses[order]
-        sizes = masses.cumsum()
-        tails = self.tails if self.probabilities is None else tail_means(self.benchmark, self.masses, sizes)
-        shortfall = tails + self.slopes * theta - (masses * portfolio[order]).cumsum() / sizes
+        if self.probabilities is None:
+            sizes, tails, totals = self._counts, self.tails, np.sort(portfolio).cumsum()
+        else:
+            order = portfolio.argsort(kind="stable")
+            sizes, totals = self.masses[order].cumsum(), (self.masses * portfolio)[order].cumsum()
+            tails = tail_means(self.benchmark, self.masses, sizes)
+        shortfall = tails + self.slopes * theta - totals / sizes
         if shortfall.max() <= VIOLATION:
             return None
         # The deepest cut among the tails of 1 row, of 2, of 3 or 4, of 5 to 8 and so on. More cuts save rounds.
         bands = np.split(np.arange(len(shortfall)), 2 ** np.arange((len(shortfall) - 1).bit_length()))
         deepest = [worst for band in bands if shortfall[worst := band[shortfall[band].argmax()]] > VIOLATION]
-        rows = deepest[-1] + 1
-        sums = (masses[:rows, None] * self.returns[order[:rows]]).cumsum(axis=0)[deepest]
+        rows = portfolio.argsort(kind="stable")[: deepest[-1] + 1]
+        sums = (self.masses[rows, None] * self.returns[rows]).cumsum(axis=0)[deepest]
         return np.column_stack((sums / sizes[deepest, None], -self.slopes[deepest], -tails[deepest]))
 
 
@@ -140,10 +151,6 @@ class ThirdOrder(Dominance):
         shares = masses * depths
         bound = thresholds[worst] - np.sqrt(allowed[worst] * (shares @ depths)) / shares.sum()
         return cut(shares @ self.returns / shares.sum(), 1.0, bound)
-
-    @cached_property
-    def _benchmark_mean(self) -> float:
-        return float(self.masses @ self.benchmark / len(self.masses))
 
 
 class LowerVolatility(Dominance):

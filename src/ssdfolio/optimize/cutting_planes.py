@@ -51,7 +51,7 @@ class CuttingPlanes:
         sources: list[CutSource] = [source] if source else []
         cones = self.cones(mandate)
         if objective.risk is None and source is self.dominance and np.count_nonzero(mandate.high) <= FEW_STOCKS:
-            return self._maximise_linear(objective, mandate, [*sources, *cones])
+            return self._maximise_linear(objective, mandate, [*sources, *filter(None, [mandate.tracking])])
         relaxed = self._maximise_linear(objective, mandate, sources)
         has_penalty = objective.risk is not None and (objective.margin or relaxed.dominates)
         if has_penalty or any(cone.broken(relaxed.weights, relaxed.theta) is not None for cone in cones):

@@ -81,9 +81,7 @@ def tail_means(returns: Vector, masses: Vector, sizes: Vector) -> Vector:
 def partial_moments(returns: Vector, thresholds: Vector, probabilities: Vector | None = None) -> Vector:
     """E[(y − X)+] at each threshold y."""
     if probabilities is None:
-        ordered = np.sort(returns)
-        below = ordered.searchsorted(thresholds)
-        return np.asarray((below * thresholds - np.concatenate(((0.0,), ordered.cumsum()))[below]) / len(ordered))
+        return _equally_likely_moments(np.sort(returns), thresholds)
     order = returns.argsort(kind="stable")
     below = returns[order].searchsorted(thresholds)
     chances, sums = (np.append(0.0, terms[order].cumsum()) for terms in (probabilities, probabilities * returns))
@@ -92,14 +90,18 @@ def partial_moments(returns: Vector, thresholds: Vector, probabilities: Vector |
 
 def certify(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> Certificate:
     """Check dominance from the two series of returns and the rows' probabilities alone, in O(N log N)."""
-    ordered = np.sort(benchmark)
+    own, ordered = np.sort(portfolio), np.sort(benchmark)
     thresholds = ordered[np.concatenate(((True,), ordered[1:] > ordered[:-1]))]
-    slack = partial_moments(benchmark, thresholds, probabilities) - partial_moments(
-        portfolio, thresholds, probabilities
-    )
-    margin = 0.0 - float(tail_shortfall(portfolio, benchmark, probabilities).max())
+    if probabilities is None:
+        slack = _equally_likely_moments(ordered, thresholds) - _equally_likely_moments(own, thresholds)
+        shortfall = (ordered - own).cumsum() / np.arange(1.0, len(own) + 1)
+    else:
+        allowed = partial_moments(benchmark, thresholds, probabilities)
+        slack = allowed - partial_moments(portfolio, thresholds, probabilities)
+        shortfall = tail_shortfall(portfolio, benchmark, probabilities)
+    margin = 0.0 - float(shortfall.max())
     # Slack is a mean over all N rows, so one that misses by TOLERANCE moves it by TOLERANCE / N.
-    tight = (slack <= TOLERANCE / len(benchmark)) & (thresholds >= portfolio.min() - TOLERANCE)
+    tight = (slack <= TOLERANCE / len(benchmark)) & (thresholds >= own[0] - TOLERANCE)
     return Certificate(margin >= -TOLERANCE, float(slack.min()), tuple(thresholds[tight].tolist()), margin)
 
 
@@ -171,6 +173,12 @@ def check_same_unit(samples: Mapping[str, Vector]) -> None:
                 f"{name} swings by {swings[name]:.2g} a day and {other} by {swings[other]:.2g}. "
                 "Give both as fractions: divide returns in percent by 100."
             )
+
+
+def _equally_likely_moments(ordered: Vector, thresholds: Vector) -> Vector:
+    below = ordered.searchsorted(thresholds)
+    sums = np.concatenate(((0.0,), ordered.cumsum()))
+    return np.asarray((below * thresholds - sums[below]) / len(ordered))
 
 
 def _sample(values: ArrayLike, name: str) -> Vector:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self, TypeVar
 
 import numpy as np
@@ -79,12 +79,15 @@ class Mandate:
     @cached_property
     def low(self) -> Vector:
         """Each stock's highest floor."""
-        return np.asarray(np.maximum.reduce([np.zeros(self.size), *(rule.limits for rule in self.of_kind(Floors))]))
+        if not (floors := self.of_kind(Floors)):
+            return np.zeros(self.size)
+        low = reduce(np.maximum, (rule.limits for rule in floors), np.zeros(self.size))
+        return np.where(low <= self.high + ROUNDING, np.minimum(low, self.high), low)  # 0.15 − 0.05 is not quite 0.1
 
     @cached_property
     def high(self) -> Vector:
         """Each stock's lowest cap."""
-        return np.asarray(np.minimum.reduce([np.ones(self.size), *(rule.limits for rule in self.of_kind(Caps))]))
+        return reduce(np.minimum, (rule.limits for rule in self.of_kind(Caps)), np.ones(self.size))
 
     @cached_property
     def tracking(self) -> TrackingLimit | None:

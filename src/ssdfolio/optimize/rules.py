@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from ssdfolio.arrays import Mask, Matrix, Vector
-from ssdfolio.optimize.constraints import Cuts
-from ssdfolio.optimize.cuts import INSIDE, NormLimit, deviations, volatility
+from ssdfolio.optimize.constraints import Cuts, cut
+from ssdfolio.optimize.cuts import INSIDE, NormLimit, deviations
 
 Tickers = Sequence[str]
 Kind = Literal["cap", "floor", "turnover", "count", "tracking"]
@@ -210,10 +210,21 @@ class TrackingLimit(Rule):
         return f"{self.name} {self.most:g}"
 
     @cached_property
+    def active(self) -> Matrix:
+        """A matrix A such that |Aw| is the tracking error of weights that sum to 1."""
+        return deviations(self.scenarios - self.benchmark[:, None], self.probabilities, self.periods_per_year, ddof=1)
+
+    @cached_property
     def cone(self) -> NormLimit:
-        """The rule as solvers read it, for weights that sum to 1."""
-        factor = deviations(self.scenarios - self.benchmark[:, None], self.probabilities)
-        return NormLimit(self._yearly / self.most * factor, 1.0)
+        """The rule as conic solvers read it."""
+        return NormLimit(self.active / self.most, 1.0)
+
+    def broken(self, weights: Vector, theta: float) -> Cuts | None:
+        """The rule as linear solvers read it: the tangent that `weights` break, if there is one."""
+        distances = self.active @ weights
+        if (error := np.linalg.norm(distances)) <= self.most:
+            return None
+        return cut(distances @ self.active / (-error * self.most), 0.0, INSIDE - 1)
 
     @staticmethod
     def is_tangent(cuts: Cuts) -> Mask:
@@ -222,7 +233,7 @@ class TrackingLimit(Rule):
 
     def error(self, weights: Vector) -> float:
         excess = self.scenarios @ weights - self.benchmark
-        return self._yearly * volatility(excess, self.probabilities)
+        return float(np.linalg.norm(deviations(excess[:, None], self.probabilities, self.periods_per_year, ddof=1)))
 
     def violations(self, weights: Vector, tickers: Tickers, tolerance: float) -> Iterator[Violation]:
         if (error := self.error(weights)) > self.most + tolerance:
@@ -230,11 +241,6 @@ class TrackingLimit(Rule):
 
     def binding(self, weights: Vector) -> Mask:
         return np.asarray((weights > 0) & (self.error(weights) >= self.most - ON_LIMIT))
-
-    @property
-    def _yearly(self) -> float:
-        rows = len(self.benchmark)
-        return math.sqrt(self.periods_per_year * rows / max(rows - 1, 1))
 
 
 def sales(held: Vector, weights: Vector) -> float:

@@ -83,6 +83,7 @@ def _tails(dominance: Dominance | None, form: LinearForm) -> tuple[Vector, Tails
     """A first centre and the data for the compiled cuts, which are of the second order on equal rows only."""
     if not isinstance(dominance, SecondOrder) or dominance.probabilities is not None:
         return np.empty(0), (np.empty((0, 0)), np.empty((0, 0)), form.stocks, np.empty(0), np.empty(0), np.empty(0))
-    by_variable = np.ascontiguousarray(dominance.returns.T[form.stocks])
+    by_stock = dominance.returns.T
+    by_variable = np.ascontiguousarray(by_stock[form.stocks] if len(form.stocks) > form.size else by_stock)
     centre = np.full(len(by_variable), 1 / len(by_variable)) @ by_variable
     return centre, (dominance.returns, by_variable, form.stocks, dominance.ordered, dominance.tails, dominance.slopes)

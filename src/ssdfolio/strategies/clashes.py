@@ -148,13 +148,11 @@ def _check_bounds(mandate: Mandate) -> None:
     """Raise InputError for the common clashes, which need no solver to find and have a definite remedy."""
     if not mandate.size:
         raise InputError("no stock is eligible. Exclude fewer stocks, or add some with a full window of returns.")
+    if not mandate.rules:
+        return
     low, high, size = mandate.low, mandate.high, mandate.size
     if (low > high).any():
-        one = np.arange(size) == (stock := int((low - high).argmax()))
-        raise InputError(
-            f"{_floors(mandate, one)} is above {_caps(mandate, one)} for {mandate.tickers[stock]}. "
-            "Lower the first or raise the second."
-        )
+        raise InputError(_floor_above_cap(mandate, int((low - high).argmax())))
     if (most := high.sum()) < 1 - ROUNDING:
         is_one_cap = all(rule.setting in (None, rule.limits.max()) for rule in mandate.of_kind(Caps)) and not np.ptp(
             high
@@ -168,6 +166,18 @@ def _check_bounds(mandate: Mandate) -> None:
         _check_groups(mandate, groups)
     for limit in mandate.of_kind(MaxHoldings):
         _check_count(mandate, limit.most)
+
+
+def _floor_above_cap(mandate: Mandate, stock: int) -> str:
+    only, ticker = np.arange(mandate.size) == stock, mandate.tickers[stock]
+    floor, cap = _floors(mandate, only), _caps(mandate, only)
+    if "max_active_weight" not in floor + cap:
+        return f"{floor} is above {cap} for {ticker}. Lower the first or raise the second."
+    return (
+        f"{floor} needs at least {mandate.low[stock]:.2%} in {ticker}, "
+        f"but {cap} allows only {mandate.high[stock]:.2%}. "
+        "max_active_weight holds each stock near its weight in the index. Loosen one of the two."
+    )
 
 
 def _rounded(share: float, *, up: bool) -> str:
@@ -246,7 +256,7 @@ def _settings(rules: Sequence[StockBound], bounds: Vector, stocks: Mask) -> str:
     """The settings behind these stocks' `bounds`, each with its value if it has just one."""
     labels = []
     for rule in rules:
-        if (behind := stocks & (rule.limits == bounds)).any():
+        if (behind := stocks & (np.abs(rule.limits - bounds) <= ROUNDING)).any():
             has_one_value = rule.name == "weight_bounds" and not np.ptp(bounds[behind])
             labels.append(f"{rule.name} {bounds[behind][0]:g}" if has_one_value else rule.label)
             stocks = stocks & ~behind

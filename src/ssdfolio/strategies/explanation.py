@@ -25,8 +25,9 @@ def explanation(window: Window, limits: Sequence[str], tail_return: Vector | flo
 def limits_reached(mandate: Mandate, weights: Vector) -> list[str]:
     """For each stock, the most particular limit that it sits on, or ""."""
     limits = np.full(mandate.size, "", dtype=object)
-    for rule in sorted(mandate.rules[::-1], key=_particularity):
-        limits[rule.binding(weights)] = f"{rule.name} {rule.subject}" if isinstance(rule, ExposureBound) else rule.name
+    for rule in sorted(mandate.rules, key=_particularity, reverse=True):
+        name = f"{rule.name} {rule.subject}" if isinstance(rule, ExposureBound) else rule.name
+        limits[rule.binding(weights) & (limits == "")] = name
     return list(limits)
 
 

@@ -17,7 +17,7 @@ from ssdfolio.optimize.quadratic import closest_allowed
 from ssdfolio.optimize.rules import Caps, ExposureBound, Floors, GroupBound, Rule, TrackingLimit, TurnoverLimit
 from ssdfolio.optimize.solution import Objective
 from ssdfolio.schemas.errors import InputError, OperationalError, listed
-from ssdfolio.schemas.settings import AccountRules, MandateSettings
+from ssdfolio.schemas.settings import AccountRules, ConcentrationLimit, MandateSettings
 from ssdfolio.strategies.clashes import attainable
 from ssdfolio.strategies.types import Holdings, Window
 
@@ -141,7 +141,7 @@ def _rules(settings: MandateSettings, window: Window) -> Iterator[Rule]:
         yield MinPosition("min_position", settings.min_position)
     if settings.max_holdings:
         yield MaxHoldings("max_holdings", settings.max_holdings)
-    if settings.concentration:
+    if isinstance(settings.concentration, ConcentrationLimit):  # a user's class may mean something else by the name
         yield Concentration("concentration", settings.concentration.above, settings.concentration.total)
     if settings.max_tracking_error and has_rows:
         returns = window.scenarios, window.benchmark, window.probabilities

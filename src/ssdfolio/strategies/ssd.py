@@ -1,6 +1,5 @@
 """The strategies that aim to dominate the index."""
 
-import math
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -126,8 +125,8 @@ class Dominating(ObjectiveSettings, Optimiser):
         cost = 0.0 if mandate.held is None else PERCENT * (self.cost_aversion * cost_bps * BASIS_POINT) / window.horizon
         risk = None
         if self.tracking_aversion:
-            active = deviations(window.scenarios - window.benchmark[:, None], window.probabilities)
-            risk = math.sqrt(PERCENT * self.tracking_aversion) * active
+            active = window.scenarios - window.benchmark[:, None]
+            risk = deviations(active, window.probabilities, PERCENT * self.tracking_aversion)
         return Objective(gain, cost, self.maximises_margin, risk)
 
     def _why_short(self, window: Window, benchmark: Vector, best: Solution) -> str:
