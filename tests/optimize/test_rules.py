@@ -78,3 +78,13 @@ def test_further_bounds_hold_and_are_named_in_a_clash():
     assert nearest(TARGET, mandate, low) == pytest.approx([0.35, 0.25, 0.35, 0.05])
     with pytest.raises(InputError, match=r'at most 0.4 in "Oil", but the floors of this trade'):
         nearest(TARGET, mandate, 2 * low)
+
+
+def test_the_nearest_among_many_stocks_shifts_each_side_of_a_group_evenly():
+    groups = {f"A{number}": "Oil" if number < 50 else "Banks" for number in range(150)}
+    target = np.random.default_rng(0).dirichlet(np.full(150, 500.0))
+    surplus = target[:50].sum() - 0.25
+
+    weights = nearest(target, mandate_of(market(20, 150, groups=groups, group_bounds={"Oil": {"max": 0.25}})))
+
+    assert weights == pytest.approx(target + np.repeat([-surplus / 50, surplus / 100], [50, 100]), abs=1e-8)

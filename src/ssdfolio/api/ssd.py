@@ -147,34 +147,34 @@ def optimize_ssd(
     columns, scenarios, index = aligned_returns(returns, benchmark)
     costs, groupings = costs_and_groupings(securities)
     has_stock_costs = isinstance(cost_bps, Mapping | pd.Series | np.ndarray | list | tuple)
-    strategy = Ssd.parse(
-        {
-            "min_weight": min_weight,
-            "max_weight": max_weight,
-            "exclude": [exclude] if isinstance(exclude, str) else [str(ticker) for ticker in exclude],
-            "weight_bounds": _by_text(weight_bounds),
-            "group_bounds": group_bounds or {},
-            "max_turnover": max_turnover,
-            "max_tracking_error": max_tracking_error,
-            "max_holdings": max_holdings,
-            "min_position": min_position,
-            "time_limit": time_limit,
-            "max_active_weight": max_active_weight,
-            "exposure_bounds": exposure_bounds or {},
-            "concentration": concentration,
-            "tracking_aversion": tracking_aversion,
-            "cost_bps": 0.0 if has_stock_costs else cost_bps,
-            "stock_costs": has_stock_costs or bool(costs),
-            "cost_aversion": cost_aversion,
-            "ssd_excess_return": excess_return,
-            "ssd_tail_scale": tail_scale,
-            "ssd_method": method,
-        },
-        "optimize_ssd",
-    )
+    settings = {
+        "min_weight": min_weight,
+        "max_weight": max_weight,
+        "exclude": [exclude] if isinstance(exclude, str) else [str(ticker) for ticker in exclude],
+        "weight_bounds": _by_text(weight_bounds),
+        "group_bounds": group_bounds or None,
+        "max_turnover": max_turnover,
+        "max_tracking_error": max_tracking_error,
+        "max_holdings": max_holdings,
+        "min_position": min_position,
+        "time_limit": time_limit,
+        "max_active_weight": max_active_weight,
+        "exposure_bounds": exposure_bounds or None,
+        "concentration": concentration,
+        "tracking_aversion": tracking_aversion,
+        "cost_bps": 0.0 if has_stock_costs else cost_bps,
+        "stock_costs": has_stock_costs or bool(costs),
+        "cost_aversion": cost_aversion,
+        "ssd_excess_return": excess_return,
+        "ssd_tail_scale": tail_scale,
+        "ssd_method": method,
+    }
+    strategy = Ssd.parse({key: value for key, value in settings.items() if value is not None}, "optimize_ssd")
     tickers, groups = list(map(str, columns.tolist())), _by_text(groups)
     check_names(strategy, tickers, groups, groupings)
-    eligible = tuple(ticker for ticker in tickers if ticker not in strategy.exclude) if strategy.exclude else tuple(tickers)
+    eligible = (
+        tuple(ticker for ticker in tickers if ticker not in strategy.exclude) if strategy.exclude else tuple(tickers)
+    )
     kept = np.isin(tickers, eligible) if strategy.exclude else slice(None)
     dates = returns.index if isinstance(returns, pd.DataFrame) else pd.RangeIndex(len(index))
     needs_a_year = excess_return or max_tracking_error or cost_aversion or expected_returns is not None

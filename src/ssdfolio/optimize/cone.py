@@ -68,13 +68,13 @@ class ConeProgram:
         source: CutSource | None,
         start: Solution,
         *,
-        second_try: bool = False,
+        every_variable: bool = False,
     ) -> None:
         self._mandate, self._form, self._cones, self._source = mandate, mandate.linear_form, cones, source
-        self._second_try, self._spare = second_try, SPARE
+        self._every_variable, self._spare = every_variable, SPARE
         self._movable = self._form.high > self._form.low
         used = self._form.variables(start.weights) > self._form.low
-        self._chosen = self._movable & (used | (self._form.kept > 0) | second_try)
+        self._chosen = self._movable & (used | (self._form.kept > 0) | every_variable)
         self.cuts: Cuts = start.cuts
 
     def maximise(self, objective: Objective, theta: float) -> Solution:
@@ -94,7 +94,7 @@ class ConeProgram:
                     if self._holds(solution := self._solution(answer)) or self._spare > MOST_SPARE:
                         return solution
                     self._spare *= 4
-                if number < PRUNING_ROUNDS and not self._second_try:
+                if number < PRUNING_ROUNDS and not self._every_variable:
                     self._prune(answer)
             self._chosen[wanted[np.argsort(-answer.worth[wanted], kind="stable")[:MORE_VARIABLES]]] = True
         raise SolverError(f"the cutting planes did not converge in {MAX_ROUNDS} rounds")

@@ -91,7 +91,7 @@ class CuttingPlanes:
         from ssdfolio.optimize.cone import SPARE, ConeProgram
 
         cones = self.cones(mandate)
-        program = ConeProgram(mandate, cones, source, relaxed, second_try=self._second_try)
+        program = ConeProgram(mandate, cones, source, relaxed, every_variable=self._second_try)
         try:
             best = self._in_stages(program.maximise, objective)
         finally:

@@ -2,10 +2,11 @@
 
 HiGHS takes no curved term beside integers, so each one is bounded by tangents. |Aw|² is a sum of squares, and giving
 each square its own tangents closes in within a few searches, where tangents to the whole sum would take hundreds.
+Only the squares along the stocks held so far are kept, which is exact for those stocks and a bound for the rest.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -49,7 +50,16 @@ class _Squares:
 class MixedIntegerProgram(LinearProgram):
     """After θ come the flags and excesses of `OpenChoice`, and then the columns of each curved term."""
 
-    def __init__(self, mandate: Mandate, objective: Objective, ceiling: float, cones: Sequence[NormLimit]) -> None:
+    def __init__(
+        self,
+        mandate: Mandate,
+        objective: Objective,
+        ceiling: float,
+        cones: Sequence[NormLimit],
+        points: Sequence[Vector],
+    ) -> None:
+        """θ is at most `ceiling`, and each curved term is exact at the portfolios in `points`."""
+        self._seen = np.any(points, axis=0)
         super().__init__(form := mandate.linear_form, OPTIONS)
         self.maximise(objective.gains(form), ceiling, free=objective.margin)
         self._theta, self._open = len(form.stocks), open_choice(mandate)
@@ -65,8 +75,10 @@ class MixedIntegerProgram(LinearProgram):
             self._curved.append(penalty := self._add_squares(NormLimit(objective.risk, 1.0), is_limit=False))
             squares = penalty.squares.astype(np.int32)
             self._highs.changeColsCost(len(squares), squares, np.ones(len(squares)))
+        for weights in points:
+            self._add_tangents(weights)
 
-    def add_tangents(self, weights: Vector) -> None:
+    def _add_tangents(self, weights: Vector) -> None:
         """Make every curved term exact at `weights`: v² / r ≥ 2ρv − ρ²r, with equality where ρ = v / r."""
         for term in self._curved:
             limit, count = term.limit, len(term.squares)
@@ -82,24 +94,23 @@ class MixedIntegerProgram(LinearProgram):
         row[0, self._flags] = np.where(flags, -1.0, 1.0)
         self._add_rows(row, np.array([1.0 - flags.sum()]))
 
-    def search(self, to_beat: float, seconds: float) -> tuple[list[Choice], float]:
-        """The choices met on the way to the best one, and a bound on the objective."""
+    def search(self, to_beat: float, seconds: float) -> tuple[list[Choice], list[Vector], float]:
+        """The choices met on the way to the best one, the best weights if any, and a bound on the objective."""
         self._highs.setOptionValue("time_limit", seconds)
         self._highs.setOptionValue("objective_bound", -to_beat)
         self._highs.run()
         status, statuses = self._highs.getModelStatus(), highspy.HighsModelStatus
         if status in (statuses.kInfeasible, statuses.kObjectiveBound):
-            return [], to_beat
+            return [], [], to_beat
         if status not in (statuses.kOptimal, statuses.kTimeLimit):
             raise SolverError(f'HiGHS ended with "{self._highs.modelStatusToString(status)}"')
         answers = [answer.col_value for answer in self._highs.getSavedMipSolutions()]
         if (last := self._highs.getSolution()).value_valid:
             answers.append(last.col_value)
         bound = max(to_beat, -self._highs.getInfo().mip_dual_bound)
-        if answers:
-            self.add_tangents(self._portfolio(answers[-1])[0])
         found = {(flags := np.array(columns)[self._flags] > 0.5).tobytes(): flags for columns in answers}
-        return [self._open.choice(flags.astype(float)) for flags in found.values()], bound
+        choices = [self._open.choice(flags.astype(float)) for flags in found.values()]
+        return choices, [self._portfolio(columns)[0] for columns in answers[-1:]], bound
 
     def _add_limit(self, limit: NormLimit) -> _Squares:
         term = self._add_squares(limit, is_limit=True)
@@ -109,6 +120,8 @@ class MixedIntegerProgram(LinearProgram):
         return term
 
     def _add_squares(self, limit: NormLimit, *, is_limit: bool) -> _Squares:
+        basis = np.linalg.qr(limit.factor[:, self._seen])[0]
+        limit = replace(limit, factor=basis.T @ limit.factor)
         count = len(limit.factor)
         entries, squares = self._add_columns(count, -np.inf, np.inf), self._add_columns(count, 0.0, np.inf)
         rows: Matrix = np.zeros((count, entries[-1] + 1))

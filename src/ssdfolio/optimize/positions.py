@@ -50,13 +50,14 @@ class _Search:
         self._deadline = time.monotonic() + mandate.time_limit
         self._best: Solution | None = None
         self._tried: set[bytes] = set()
-        self._points: list[Vector] = []  # the optimum of each choice that was tried
+        self._points: list[Vector] = []  # portfolios at which the search knows each curved term exactly
 
     def run(self) -> Solution:
         planes, objective, mandate = self._planes, self._objective, self._mandate
         relaxed = planes.maximise(objective, mandate)
         if not mandate.breaches(relaxed.weights):
             return replace(relaxed, gap=0.0)
+        self._points.append(relaxed.weights)
         for choice in guesses(mandate, relaxed.weights, lambda fewer: planes.maximise(objective, fewer).weights):
             self._try(choice)
         if mandate.example is not None:
@@ -75,26 +76,25 @@ class _Search:
         from ssdfolio.optimize.mixed_integer import MixedIntegerProgram
 
         mandate, form, cones = self._mandate, self._mandate.linear_form, self._planes.cones(self._mandate)
-        program = MixedIntegerProgram(mandate, objective, self._planes.ceiling(self._objective), cones)
-        program.add_tangents(relaxed.weights)
+        ceiling, ruled_out = self._planes.ceiling(self._objective), list[Choice]()
         close_enough = CLOSE_ENOUGH_CURVED if cones or objective.risk is not None else CLOSE_ENOUGH
         bound = objective.value(relaxed, mandate.held)
         linear_terms = float(objective.gains(form) @ form.variables(relaxed.weights)) + objective.margin * relaxed.theta
         constant = bound - linear_terms + objective.penalty(relaxed.weights)  # which the program leaves out
-        known_cuts, known_points = set[bytes](), 0
         while bound > (best := self._value(objective)) + close_enough:
             if (seconds := self._deadline - time.monotonic()) <= 0:
                 return 1.0 if best <= 0 <= bound or best == -math.inf else (bound - best) / max(bound, -best)
+            program = MixedIntegerProgram(mandate, objective, ceiling, cones, self._points)
             cuts = {row.tobytes(): row for found in self._planes.found for row in found}
-            program.add(np.reshape([row for key, row in cuts.items() if key not in known_cuts], (-1, form.size + 2)))
-            for weights in self._points[known_points:]:
-                program.add_tangents(weights)
-            known_cuts, known_points = set(cuts), len(self._points)
-            choices, most = program.search(best - constant + close_enough / 2, seconds)
+            program.add(np.reshape(list(cuts.values()), (-1, form.size + 2)))
+            for choice in ruled_out:
+                program.rule_out(choice)
+            choices, points, most = program.search(best - constant + close_enough / 2, seconds)
+            self._points += points
             bound = min(bound, most + constant)
             for choice in choices:
                 if _key(choice) in self._tried:  # its cuts should have ruled it out, but for rounding
-                    program.rule_out(choice)
+                    ruled_out.append(choice)
                 self._try(choice)
         return 0.0
 

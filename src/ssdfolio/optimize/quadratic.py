@@ -8,15 +8,18 @@ import numpy as np
 
 from ssdfolio.arrays import Mask, Matrix, Vector
 from ssdfolio.optimize.choices import Solve, guesses
+from ssdfolio.optimize.constraints import PERCENT
 from ssdfolio.optimize.cuts import INSIDE, NormLimit
 from ssdfolio.optimize.errors import InfeasibleError, SolverError
 from ssdfolio.optimize.mandate import ROUNDING, Mandate
 from ssdfolio.optimize.positions import highest_gain
 from ssdfolio.optimize.rules import Caps
+from ssdfolio.optimize.solution import Objective, Solution
 
 DUST = 1e-7  # an interior-point method stops just short of its bounds: by about 1e-11, rarely by 1e-8
 # Of 421 stocks the least variance holds about 30, and the solver's time grows with the cube of those it sees.
 FIRST_STOCKS = 40
+MANY_STOCKS = 120
 GROWTH = 1.4
 WORTH_ADDING = 1e-9  # a stock's reduced cost, with the median variance as the unit
 STILL = 1e-12  # of the largest variance: a column below it is cash, and would make a unit of rounding error
@@ -87,9 +90,21 @@ def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = Fal
     def solve(within: Mandate) -> Vector:
         if not within.convex.breaches(clipped := _closest_within_bounds(weights, within.low, within.high)):
             return clipped
+        if np.count_nonzero(clipped) > MANY_STOCKS and not second_try:
+            return _closest_among_many(weights, within)
         return least_within(matrix, within, second_try=second_try)
 
     return least_on_few(matrix, mandate, solve)
+
+
+def _closest_among_many(weights: Vector, mandate: Mandate) -> Vector:
+    """The closest portfolio in one solve over all the stocks, which is quick because its Hessian is diagonal."""
+    from ssdfolio.optimize.cone import ConeProgram
+
+    cones = [mandate.tracking.cone] if mandate.tracking else []
+    start = Solution(weights, 0.0, np.empty((0, mandate.size + 2)), np.empty(0))
+    closeness = Objective(2 * PERCENT**2 * weights, risk=PERCENT * np.eye(mandate.size))
+    return ConeProgram(mandate, cones, None, start, every_variable=True).maximise(closeness, 0.0).weights
 
 
 def _closest_within_bounds(weights: Vector, low: Vector, high: Vector) -> Vector:
