@@ -32,6 +32,8 @@ class FeatureFile(Settings):
 
 
 def _as_table(entry: Any) -> Any:
+    if not isinstance(entry, str | Path | dict | FeatureFile):
+        raise ValueError('it takes a file. Write "FILE", or { path = "FILE", lag = 2 }')
     return {"path": entry} if isinstance(entry, str | Path) else entry
 
 

@@ -77,6 +77,8 @@ def _takes(key: dict[str, Any]) -> str:
     if options := key.get("anyOf"):
         several = options[0].get("type") == "array"
         return f"list: {_takes(options[1])}" if several else ", or ".join(map(_takes, options))
+    if "$ref" in key:
+        return _KINDS["object"]
     if "enum" in key:
         return one_of([f"`{json.dumps(choice)}`" for choice in key["enum"]])
     kinds = [key["type"]] if isinstance(key["type"], str) else key["type"]
