@@ -55,7 +55,7 @@ _EPOCH = r"^(\d{9,10}|\d{12,13}|\d{15,16}|\d{18,19})(\.0+)?$"  # seconds to nano
 
 
 def is_date(cell: str) -> bool:
-    """Whether the cell is spelled like a date, and could be nothing else."""
+    """Return whether the cell is spelled like a date, and could be nothing else."""
     text = cell.lower()
     if not text or text.replace(".", "", 1).isdigit():  # nearly every cell of a wide file
         return False
@@ -73,7 +73,7 @@ def is_date(cell: str) -> bool:
 
 
 def may_be_date(cell: str) -> bool:
-    """Whether the cell is a date, given that its column is called one."""
+    """Return whether the cell is a date, given that its column is called one."""
     return is_date(cell) or any(
         re.match(form, cell) for form in (_SERIAL, _EPOCH, r"(18|19|20)\d\d(\d\d){0,2}($|[T ])")
     )
@@ -84,20 +84,19 @@ def date_in(text: str, options: ReadOptions) -> dt.date | None:
     found = re.search(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\b\d{8}\b|[A-Z][a-z]+ \d\d?,? \d{4}|\d\d?\.? \w+ \d{4}", text)
     if not found:
         return None
-    one = np.ones(1, dtype=np.int64)
+    line = np.ones(1, dtype=np.int64)
     try:
-        day: dt.date | None = read_dates(
-            Sheet("", [pa.chunked_array([[found[0]]])], one, one, [""]), [0], options
-        ).item()
+        days = read_dates(Sheet("", [pa.chunked_array([[found[0]]])], line, line, [""]), [0], options)
     except InputError:
         return None
+    day: dt.date | None = days[0, 0].item()
     return day
 
 
 def read_dates(
     table: Sheet, columns: Sequence[int], options: ReadOptions, *, months: Literal["first", "last"] | None = None
 ) -> Days:
-    """The days of these columns, shape (columns, rows); NaT where a cell is null or in 2999 or 9999, for "never".
+    """Return the days of these columns, shape (columns, rows). NaT stands for a null cell, or for 2999 or 9999.
 
     With `months`, a month or year alone stands for the first or the last day of that month, or of January.
     """
@@ -136,7 +135,7 @@ def _respelled(text: Cells, rules: Sequence[tuple[str, str]]) -> Cells:
 
 
 def _plain(cells: Cells) -> Days | None:
-    """The quick way, for ISO dates that are bare or at a local midnight."""
+    """Parse ISO dates that are bare or at a local midnight, quickly. Return None if any cell is another kind."""
     if not matches(cells, r"^(19|20)\d\d-\d\d-\d\d([ T]00:00:00(\.0+)?([-+][\d:]+)?)?$").all():
         return None
     try:
@@ -170,7 +169,7 @@ def _part(parts: Cells, name: str) -> Cells:
 
 
 def _integers(cells: Cells) -> Integers:
-    """Digits as their number and a month's name as its number; anything else as 0."""
+    """Return digits as their number and a month's name as its number; anything else as 0."""
     values, codes = distinct(cells)
     known = [int(value) if value.isdigit() else words.MONTHS.get(words.fold(value), 0) for value in values.to_pylist()]
     return np.array(known, dtype=np.int64)[codes]
@@ -197,7 +196,7 @@ class _Spelling:
         return cls(_integers(a), _integers(b), _integers(c), present, year_first, named, short_year)
 
     def read(self, order: str) -> Days:
-        """The days, where `order` settles those whose form does not; NaT where that gives no real date."""
+        """Return the days, where `order` settles those whose form does not; NaT where that gives no real date."""
         year_first = self.year_first | ((order == "year-first") & self.short_year & ~self.month_named[0])
         month_first = ~year_first & (self.month_named[0] | ((order == "month-first") & ~self.month_named[1]))
         year = np.where(year_first, self.a, self.c)
@@ -211,7 +210,7 @@ class _Spelling:
         return np.where(self.present & real & (year >= FIRST_YEAR) & (year <= LAST_YEAR), days, NO_DAY)
 
     def days(self, options: ReadOptions, refuse: Refuse) -> Days:
-        """The one reading that the dates allow, or that the option picks."""
+        """Return the one reading that the dates allow, or that the option picks."""
         numeric = self.present & ~self.year_first & ~self.month_named[0] & ~self.month_named[1]
         orders = ["day-first", "month-first"]
         if (numeric & self.short_year).any() or (self.short_year.any() and options.date_order == "year-first"):
@@ -272,7 +271,7 @@ def _local_days(table: Sheet, days: Days, parts: Cells, options: ReadOptions, re
 
 
 def _offset(zone: str) -> float:
-    """Minutes ahead of UTC; NaN where the stamp does not say."""
+    """Return minutes ahead of UTC; NaN where the stamp does not say."""
     if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
         return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
     return 0 if zone.strip() in ("z", "utc", "gmt") else np.nan

@@ -23,21 +23,21 @@ def weekdays(days: Days) -> Integers:
 
 
 def is_evenly_spaced(days: Days) -> bool:
-    """Whether these are most days, or all months, of their span. Twelve or fewer could be either, read two ways."""
+    """Return whether these are most days, or all months, of their span. Twelve or fewer could be either."""
     known = np.unique(days[~np.isnat(days)])
     steps = np.diff(known).astype(np.int64)
     return len(known) > 12 and bool(steps.sum() < 2 * len(known) or ((steps >= 25) & (steps <= 35)).all())
 
 
 def in_zone(days: Days, clock: Integers, offsets: Vector, timezone: str) -> Days:
-    """The days in that zone. `clock` and `offsets` are minutes; a midnight, or a stamp with no offset, stays."""
+    """Return the days in that zone. `clock` and `offsets` are minutes; a midnight, or a stamp with no offset, stays."""
     utc = pd.DatetimeIndex(days + (clock - np.nan_to_num(offsets)).astype("timedelta64[m]"), tz="UTC")
     local = utc.tz_convert(timezone).tz_localize(None).to_numpy().astype("datetime64[D]")
     return np.where(np.isnan(offsets) | (clock == 0), days, local)
 
 
 def evenings_before(days: Days, clock: Integers, offsets: Vector, refuse: Refuse) -> Mask:
-    """The stamps that are a local midnight or open in UTC: a time of day seen on Sundays, and never on Fridays."""
+    """Flag the UTC stamps of the next local day: a time of day that is seen on Sundays, and never on Fridays."""
     weekday, utc = weekdays(days), offsets == 0
     ask = f"may be another day at the exchange. Set {option('timezone')} to its zone, such as Europe/Berlin."
 

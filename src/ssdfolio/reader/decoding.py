@@ -41,7 +41,7 @@ def gunzip(source: str, packed: bytes) -> bytes:
 
 
 def unzip(source: str, packed: bytes, is_table: Callable[[str], bool]) -> tuple[str, bytes] | None:
-    """The name and contents of the one table in a zip archive. None for a workbook, which is such an archive too."""
+    """Return the name and contents of the one table in a zip archive, or None if the archive is a workbook."""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             # zipfile reads no more of a member than its stated size, so these can be trusted.
@@ -65,7 +65,7 @@ def unzip(source: str, packed: bytes, is_table: Callable[[str], bool]) -> tuple[
 
 
 def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
-    """The text, and the code page if that had to be guessed.
+    """Return the text, and the code page if that had to be guessed.
 
     One `encoding` serves all files of a study, so a byte-order mark outranks it, and so do accents in valid UTF-8.
     """
@@ -105,7 +105,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _code_page(source: str, data: bytes) -> str:
-    """The code page in which the header has known words; else the Western one, if the text can be Western."""
+    """Return the code page in which the header has known words; else the Western one, if the text can be Western."""
 
     def known_words(name: str) -> int:
         cells = re.split(r"[,;\t|\r\n]", data[:4096].decode(name, errors="replace"))

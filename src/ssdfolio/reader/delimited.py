@@ -27,7 +27,7 @@ _BLOCK_BYTES = 1 << 25  # also the longest line; large, so that a column of a wi
 
 
 def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
-    """Every cell as text. Rows of unusual length are kept, for whoever finds the header to judge."""
+    """Return every cell as text. Rows of unusual length are kept, for whoever finds the header to judge."""
     data, guessed = to_utf8(source, data, encoding)
     if not re.search(rb"\S", data):
         raise InputError(f"{source} is empty. Export it again.")
@@ -63,7 +63,7 @@ def read_delimited(source: str, data: bytes, encoding: str | None) -> Sheet:
 
 
 def _separator(data: bytes) -> tuple[str, int]:
-    """The separator that cuts most lines into equally many cells, and that number."""
+    """Return the separator that cuts most lines into equally many cells, and that number."""
     sample = data[:_BLOCK_BYTES].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     if any(line.count(b'"') % 2 for line in sample[:_TITLE_LINES]):
         sample = _SEVERAL_LINES.sub(b"x", data[:_BLOCK_BYTES]).split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
@@ -110,7 +110,7 @@ def _cells(source: str, data: bytes, separator: str, width: int) -> tuple[Any, I
 
 
 def _lines(source: str, cells: Any, separator: str, width: int, data: bytes) -> Integers:
-    """The line on which each row starts, where quoted cells run over several."""
+    """Return the line on which each row starts, where quoted cells run over several."""
     breaks = sum(np.asarray(pc.count_substring(column, "\n").fill_null(0), np.int64) for column in cells.columns)
     lines: Integers = np.arange(1, len(cells) + 1) + np.cumsum(breaks) - breaks
     holds_a_row = rf"\n([^\n]*{re.escape(separator)}){{{min(max(width - 1, 1), 5)}}}"

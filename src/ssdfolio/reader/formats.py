@@ -38,7 +38,7 @@ class NoTableError(InputError):
 
 
 def is_table_name(name: str) -> bool:
-    """Whether a file of this name, in a folder or an archive, is taken for a table."""
+    """Return whether a file of this name, in a folder or an archive, is taken for a table."""
     named_so = name.lower().removesuffix(".gz").endswith(_SUFFIXES) and not name.startswith((".", "~$"))
     return named_so and _stem(name).lower() not in ("readme", "license", "licence")
 
@@ -121,7 +121,7 @@ def _sheets(path: Path, options: ReadOptions, sheet: str | None) -> dict[str, Sh
         sheets = {"": read_parquet(source, data)}
     else:
         sheets = {"": read_delimited(source, data, options.encoding)}
-    return {title: replace(one, stem=words.label(_stem(name))) for title, one in sheets.items()}
+    return {title: replace(cells, stem=words.label(_stem(name))) for title, cells in sheets.items()}
 
 
 def _refuse_unread(source: str, head: bytes) -> None:

@@ -25,7 +25,7 @@ _FORMULA_ERRORS = ("#NAME?", "#REF!", "#VALUE!", "#N/A ")
 
 
 def dated_table(sheet: Sheet, options: ReadOptions) -> Sheet:
-    """The table that has a row a date, with its header set apart and its date column first.
+    """Return the table that has a row a date, with its header set apart and its date column first.
 
     Of several, it is the one that `options.table` names, or else the first.
     """
@@ -56,7 +56,8 @@ def _row_with_formula_for_date(head: list[Row]) -> int | None:
         if any(map(is_date, row[:1])) and any(map(is_number, row)):
             break
         errors = [column for column, cell in enumerate(row) if cell.startswith(_FORMULA_ERRORS)]
-        if any(is_date(below[column]) for column in errors) and any(map(is_number, row)):
+        above_date = any(is_date(below[column]) for column in errors) or (0 in errors and may_be_date(below[0]))
+        if above_date and any(map(is_number, row)):
             return top
     return None
 
@@ -112,7 +113,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _named_header(head: list[Row], chosen: tuple[str]) -> tuple[int, int] | None:
-    """The header's row and the column of dates, where the header has a name for them: `chosen`, or a usual one."""
+    """Return the header's row and the column of dates, where that has a usual name or the `chosen` one."""
     for top, row in enumerate(head if any(chosen) else ()):
         if named := words.find(row, chosen):
             return top, named[0]
@@ -123,7 +124,7 @@ def _named_header(head: list[Row], chosen: tuple[str]) -> tuple[int, int] | None
 
 
 def _dates_across(head: list[Row]) -> int | None:
-    """The row that is mostly dates, if it comes before any row of data."""
+    """Return the row that is mostly dates, if it comes before any row of data."""
     for top, row in enumerate(head):
         if sum(map(is_date, row)) > max(2, sum(map(bool, row)) / 2) and not is_date(row[0]):
             return top
@@ -133,7 +134,7 @@ def _dates_across(head: list[Row]) -> int | None:
 
 
 def _unnamed_header(sheet: Sheet, head: list[Row]) -> tuple[int, int]:
-    """The same, from where dates and numbers begin."""
+    """Return the header's row and the column of dates, judged by where dates and numbers begin."""
     for start, row in enumerate(head):
         column = next((column for column, cell in enumerate(row) if is_date(cell) or _is_compact(cell, column)), None)
         if column is None or not any(is_number(cell) for cell in row[:column] + row[column + 1 :]):
@@ -173,7 +174,7 @@ def _is_compact(cell: str, column: int) -> bool:
 
 
 def _named_date_column(head: list[Row], top: int) -> int | None:
-    """The column that this row calls a date, and that has dates under it: DAY and DATA are also stocks."""
+    """Return the column that this row calls a date, and that has dates under it: DAY and DATA are also stocks."""
     below = head[top + 1 : top + 2 + _STACK]
     for test in (is_date, may_be_date):
         for column in words.find(head[top], words.DATE):
@@ -256,7 +257,7 @@ def check_widths(table: Sheet, named: int, *, even: bool) -> None:
 
 
 def span(names: Row) -> int:
-    """The number of columns up to the last that has a name."""
+    """Return the number of columns up to the last that has a name."""
     return max((column + 1 for column, name in enumerate(names) if name), default=0)
 
 

@@ -75,12 +75,12 @@ def named_table(
     places: list[int] = []
     for known in wanted.values():
         free = ["" if column in places else name for column, name in enumerate(table.names)]
-        if found := words.find(free, known):
-            _refuse_twins(table, found)
+        if matching := words.find(free, known):
+            _refuse_twins(table, matching)
         else:
             nothing = pa.chunked_array([pa.nulls(len(table), pa.string())])
             table = replace(table, columns=[*table.columns, nothing], names=[*table.names, ""])
-        places.append(found[0] if found else len(table.columns) - 1)
+        places.append(matching[0] if matching else len(table.columns) - 1)
     return moved_first(table, places)
 
 
@@ -113,7 +113,7 @@ class _Names:
 
 
 def _among_tables(sheet: Sheet, names: _Names, needed: Wanted, statement: Statement, avoided: tuple[str, ...]) -> Sheet:
-    """The first table with the needed columns that is no list of trades, and the rest of it under repeated headers."""
+    """Return the first table that has the needed columns and is no list of trades, past any repeated headers."""
     each = [names.rows_with(known) for known in needed.values()]
     complete, apart = np.logical_and.reduce(each), np.diff(sheet.lines, prepend=0) > 1
     start = int(complete.argmax())
@@ -144,7 +144,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_lettered(cells: Row) -> bool:
-    """Whether a row of words is a header: one of data starts with a symbol, and goes on in other letters."""
+    """Return whether a row of words is a header: one of data starts with a symbol, and goes on in other letters."""
     filled = [cell for cell in cells if cell]
     return not any(map(words.is_symbol, filled[:2])) or all(map(str.isupper, filled))
 

@@ -63,14 +63,14 @@ def is_typed(cells: Cells) -> bool:
 
 
 def filled(cells: Cells) -> Mask:
-    """Which cells hold something other than a null word."""
+    """Return which cells hold something other than a null word."""
     if is_typed(cells):
         return ~mask(pc.is_null(cells, nan_is_null=True))
     return ~mask(pc.is_in(pc.utf8_lower(trimmed(cells)), pa.array(words.NULLS)))
 
 
 def holds_text(cells: Cells) -> bool:
-    """Whether the column is one of words: it has some, and no number."""
+    """Return whether the column is one of words: it has some, and no number."""
     if is_typed(cells) or any(map(is_number, trimmed(cells[:3]).to_pylist())):
         return False
     bare = _bare(trimmed(cells))
@@ -86,7 +86,7 @@ def code_of_sign(sign: str) -> str:
 
 
 def decimal_mark(table: Sheet, columns: Sequence[int], options: ReadOptions) -> str:
-    """The mark that the table's numbers prove, these columns first. If they prove none, the option decides."""
+    """Return the mark that the table's numbers prove, these columns first. If they prove none, the option decides."""
     texts = [column for column in columns if not is_typed(table.columns[column])]
     others = sorted({column for column, cells in enumerate(table.columns) if not is_typed(cells)} - set(texts))
     for some, stop in ((texts, _SAMPLE), (texts, None), (others if texts else [], _SAMPLE)):
@@ -100,18 +100,18 @@ def decimal_mark(table: Sheet, columns: Sequence[int], options: ReadOptions) -> 
     for column in texts:
         bare = _bare(table.text(column))
         # Those who write these signs first also write a decimal point.
-        doubtful = matches(bare, _EITHER_WAY) & ~matches(table.text(column), r"^[$£¥￥₩₹]\d+,")
+        ambiguous = matches(bare, _EITHER_WAY) & ~matches(table.text(column), r"^[$£¥￥₩₹]\d+,")
         # Between commas 1.234 has three decimals, unless the column also has the likes of 987.
         if table.separator == "," and not matches(bare, r",|^\d{3}$").any():
             continue
         table.refuse(
-            doubtful, column, f'may have a decimal or a thousands mark. Set {option("decimal")} to "." or ",".'
+            ambiguous, column, f'may have a decimal or a thousands mark. Set {option("decimal")} to "." or ",".'
         )
     return "."
 
 
 def read_numbers(table: Sheet, column: int, decimal: str, what: str) -> Numbers:
-    """The column as floats, exactly as Python would parse them. `what` ends the message about a bad cell."""
+    """Return the column as floats, exactly as Python would parse them. `what` ends the message about a bad cell."""
     cells = table.columns[column]
     if is_typed(cells):
         return Numbers(np.asarray(cells.cast(pa.float64(), safe=False), dtype=np.float64))
@@ -138,7 +138,7 @@ def read_numbers(table: Sheet, column: int, decimal: str, what: str) -> Numbers:
 
 
 def _plain(cells: Cells, decimal: str) -> Vector | None:
-    """The quick way, which serves nearly every file."""
+    """Parse plain numbers quickly, as nearly every file allows. Return None if any cell is not plain."""
     present = pc.if_else(pc.is_in(cells, _USUAL_NULLS), None, cells)
     if decimal == ",":
         if mask(pc.match_substring(present, ".")).any():

@@ -13,7 +13,7 @@ from ssdfolio.schemas.errors import InputError
 
 
 def read_parquet(source: str, data: bytes) -> Sheet:
-    """The columns with their names. Numbers stay numbers."""
+    """Return the columns with their names. Numbers stay numbers."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata

@@ -53,7 +53,7 @@ class Records:
     sheet: Sheet
 
     def has(self, key: str) -> bool:
-        """Whether the file has this optional column."""
+        """Return whether the file has this optional column."""
         return bool(self.sheet.names[self._place(key)])
 
     def others(self) -> pd.DataFrame:

@@ -95,7 +95,7 @@ class Sheet:
         return shortened(self.names[column]) or str(column + 1)
 
     def fault(self, row: int, column: int, problem: str) -> InputError:
-        """The error for one cell, which it quotes."""
+        """Return the error for one cell, which it quotes."""
         cell = trimmed(self.columns[column][row : row + 1])[0].as_py()
         cell = re.sub(r"(?<=\d)e0(?=%?$)", "", cell)  # the mark of a workbook's own numbers
         return InputError(f'{self.where(row, column)}: "{shortened(cell)}" {problem}')
@@ -111,7 +111,7 @@ class Sheet:
 
 
 def gather(source: str, rows: Iterable[Row]) -> Any:
-    """Rows of any lengths as an Arrow table with columns "0", "1", ..., padded with nulls."""
+    """Return rows of any lengths as an Arrow table with columns "0", "1", ..., padded with nulls."""
     rows, batches, count, width = iter(rows), [pa.table({"0": pa.array([], pa.string())})], 0, 1
     while batch := list(itertools.islice(rows, min(_BATCH_CELLS // width, count) + 1)):
         count, width = count + len(batch), max(width, *map(len, batch))
@@ -126,7 +126,7 @@ def trimmed(cells: Cells) -> Cells:
 
 
 def distinct(cells: Cells) -> tuple[Cells, Integers]:
-    """The different cells in order of appearance, and for each row which of them it holds."""
+    """Return the different cells in order of appearance, and for each row which of them it holds."""
     values = pc.unique(cells)
     return values, np.asarray(pc.index_in(cells, value_set=values), dtype=np.int64)
 

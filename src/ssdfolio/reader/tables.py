@@ -20,7 +20,7 @@ _MOST_TABLES = 1000
 
 
 def titled_tables(sheet: Sheet, top: int, column: int) -> list[tuple[str, Sheet]]:
-    """The tables one under another, each with its title. All but the first start at their header.
+    """Return the tables one under another, each with its title. All but the first start at their header.
 
     `top` is the row of the first header, and `column` that of the dates. A header repeated with no title goes on.
     """
@@ -51,7 +51,7 @@ def titled_tables(sheet: Sheet, top: int, column: int) -> list[tuple[str, Sheet]
 
 
 def table_number(titles: list[str], wanted: str | None) -> int | None:
-    """The place of the table that `wanted` means: its number from 1, or words from its title."""
+    """Return the place of the table that `wanted` means: its number from 1, or words from its title."""
     if wanted and wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
         return int(wanted) - 1
     return next((place for place, title in enumerate(titles) if wanted and wanted.casefold() in title.casefold()), None)
@@ -74,7 +74,7 @@ def transposed(sheet: Sheet, top: int) -> Sheet:
 
 
 def side_by_side(table: Sheet) -> list[Sheet]:
-    """The blocks of a table in which each has its own column of dates, as Bloomberg's BDH leaves them."""
+    """Return the blocks of a table in which each has its own column of dates, as Bloomberg's BDH leaves them."""
 
     def is_like_first(column: int) -> bool:
         name = re.sub(r"\.\d+$|^Unnamed: \d+$", "", table.names[column])  # pandas numbers a repeated name
@@ -105,7 +105,7 @@ def _block(table: Sheet, part: slice) -> Sheet:
 
 
 def rows_with(table: Sheet, column: int, values: Collection[str]) -> Mask:
-    """The rows whose cell is one of `values`, in any case. 10, 010 and 10.0 are the same."""
+    """Return the rows whose cell is one of `values`, in any case. 10, 010 and 10.0 are the same."""
 
     def plain(cell: str) -> str:
         return re.sub(r"^0*(\d+)(\.0*)?$", r"\1", words.label(cell)).casefold().strip(".*")
@@ -123,7 +123,7 @@ def preferring(table: Sheet, rows: Mapping[str, Collection[str]], severity: Seve
             if (wanted := rows_with(table, column, values)).any() and not wanted.all():
                 others = pc.unique(table.text(column).filter(pa.array(~wanted))).to_pylist()
                 message = (
-                    f"left out the rows whose {table.name(column)} is {listed([one or 'empty' for one in others])}."
+                    f"left out the rows whose {table.name(column)} is {listed([value or 'empty' for value in others])}."
                 )
                 table.report(severity, "ignored-rows", message)
                 table = table.without(~wanted)

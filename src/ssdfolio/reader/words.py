@@ -168,7 +168,7 @@ def field_of(name: str) -> Field | None:
 
 
 def find(names: list[str], wanted: tuple[str, ...]) -> list[int]:
-    """The columns that bear one of the wanted names, the most telling first."""
+    """Return the columns that bear one of the wanted names, the most telling first."""
     ranks = {column: wanted.index(key) for column, key in enumerate(map(word, names)) if key in wanted}
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -184,5 +184,5 @@ def is_null(cell: str) -> bool:
 
 
 def is_symbol(cell: str) -> bool:
-    """Whether this is written as symbols are, such as AAPL, ^DJI, 0700.HK or "SAP GY Equity"."""
+    """Return whether this is written as symbols are, such as AAPL, ^DJI, 0700.HK or "SAP GY Equity"."""
     return re.fullmatch(r"[A-Z0-9^.][A-Z0-9.=/&:_-]*( [A-Z]{2})?( Equity| Index)?", cell) is not None

@@ -17,7 +17,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, SyntaxError, Looku
 
 
 def read_workbook(source: str, data: bytes, wanted: str | None) -> dict[str, Sheet]:
-    """The wanted sheet if there is one of that name, else every visible sheet, by name."""
+    """Return the wanted sheet if there is one of that name, else every visible sheet, by name."""
     import openpyxl
 
     try:

@@ -22,7 +22,7 @@ def assert_values(frame, expected):
 @pytest.mark.parametrize(
     ("text", "values", "closes"),
     [
-        ("Stkcd,Trddt,Clsprc\n000901,2024-03-04,10\n", {"000901": [10]}, {}),
+        ("Stkcd,Trddt,Clsprc\n证券代码,交易日期,日收盘价\n000901,2024-03-04,10\n", {"000901": [10]}, {}),
         ("Stkcd,Trddt,Clsprc,Dretwd,Adjprcwd\n901,2024-03-04,10,0.01,90\n", {"901": [0.01]}, {"901": [10]}),
         ("ticker,date,close,closeunadj\nA,2024-03-04,20,40\n", {"A": [20]}, {"A": [40]}),
         ("ticker,date,close,closeadj,closeunadj\nA,2024-03-04,20,19,40\n", {"A": [19]}, {"A": [40]}),

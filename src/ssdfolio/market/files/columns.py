@@ -32,7 +32,7 @@ _BEYOND_CLOSE = (
 
 
 def matching(names: Names, wanted: str) -> list[int]:
-    """The columns that a study means by `wanted`: those of exactly that name, else of that name in any case."""
+    """Return the columns that a study means by `wanted`: those of exactly that name, else of that name in any case."""
     exact = [column for column, name in names.items() if name == wanted]
     return exact or [column for column, name in names.items() if name and words.fold(name) == words.fold(wanted)]
 
@@ -44,17 +44,17 @@ class ColumnFinder:
     options: ReadOptions
 
     def identifiers(self, names: Names) -> Fields:
-        """The columns of a long table that say which stock a row is of, as far as the study or vendor names them."""
+        """Return the columns that name a long table's stocks, as far as the study or the vendor declares them."""
         found = self._declared(names) | self.named(names)
         return {field: column for field, column in found.items() if field in IDENTIFIERS}
 
     def named(self, names: Names) -> Fields:
-        """Those that the study names. It may have other files, so a name need not be in this one."""
+        """Return the columns that the study names. It may have other files, so a name need not be in this one."""
         roles = {Field(role): name for role, name in self.options.columns.items() if role != "date"}
         return {field: self._only(names, name) for field, name in roles.items() if matching(names, name)}
 
     def fields(self, names: Names) -> Fields:
-        """The columns that make a ticker's returns, and its currency."""
+        """Return the columns that make a ticker's returns, and its currency."""
         named = {field: column for field, column in self.named(names).items() if field not in IDENTIFIERS}
         free = {column: name for column, name in names.items() if column not in named.values()}
         declared = {field: column for field, column in self._declared(free).items() if field not in IDENTIFIERS}

@@ -144,7 +144,7 @@ def _without_unnamed_assets(table: Sheet) -> Sheet:
         described |= filled(table.columns[column]) & ~matches(table.text(column), "(?i)^total")
     unnamed = described & matches(table.text(0), "^(|null|-+)$")
     if unnamed.any():
-        lines = listed([table.line(row) for row in np.flatnonzero(unnamed)])
+        lines = listed([table.line(row) for row in np.flatnonzero(unnamed).tolist()])
         table.report(
             "warning", "no-symbol", f"left out {lines}, with no symbol. If a stock is among them, add its own."
         )
@@ -152,7 +152,7 @@ def _without_unnamed_assets(table: Sheet) -> Sheet:
 
 
 def _check_lots(table: Sheet) -> None:
-    """Rows of several dates add up if they are lots, but not if they are the account on different days."""
+    """Refuse rows of several dates that may be lots, which add up, or the account on different days."""
     known = _dated(table, words.ACQUIRED + words.AS_OF)
     if not (unclear := [column for column in _dated(table, words.DATE) if column not in known]):
         return

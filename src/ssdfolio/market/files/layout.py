@@ -35,7 +35,7 @@ class Layout:
 
     @property
     def declares_returns(self) -> bool:
-        """Whether the vendor's word can be taken for the kind and unit of the returns."""
+        """Return whether the vendor's word can be taken for the kind and unit of the returns."""
         names = self.used.get(Field.RETURN, [])
         return self.vendor.wide_returns or bool(names and self.vendor.declared.keys() >= set(map(words.word, names)))
 
@@ -131,7 +131,7 @@ def _named(table: Sheet, names: Names) -> Names:
 
 
 def _joined(table: Sheet, vendor: Vendor) -> dict[str, Names] | None:
-    """Each ticker's columns, where the vendor has its own way of joining ticker and field, as in 900001(RI)."""
+    """Return each ticker's columns, where the vendor has its own way of joining ticker and field, as in 900001(RI)."""
     if not vendor.joined:
         return None
     rows = [table.names, *table.levels]
@@ -182,12 +182,12 @@ def _vendors_halves(vendor: Vendor, names: Row) -> list[tuple[str, str]]:
 
 
 def _stacked(table: Sheet, vendor: Vendor, names: Names) -> dict[str, Names] | None:
-    """Each ticker's columns, where one header row has fields and another tickers. Merged cells leave blanks."""
+    """Return each ticker's columns, where one header row has fields and another tickers. Merged cells leave blanks."""
     for level in table.levels:
         columns = [column for column in names if (names[column] or level[column]) and not _is_comment(table, column)]
         rows = [_filled_right([row[column] for column in columns]) for row in (table.names, level)]
-        tickers, fields = sorted(rows, key=lambda row: _likeness_to_fields(vendor, row))
-        if not columns or not all(tickers) or not all(fields) or _likeness_to_fields(vendor, fields) < (True, 0.5):
+        tickers, fields = sorted(rows, key=lambda row: _share_of_fields(vendor, row))
+        if not columns or not all(tickers) or not all(fields) or _share_of_fields(vendor, fields) < (True, 0.5):
             continue
         if len(set(fields)) == len(fields) and fields == rows[0] and not _names_the_stock(table, level, tickers):
             continue
@@ -203,7 +203,7 @@ def _is_comment(table: Sheet, column: int) -> bool:
 
 
 def _names_the_stock(table: Sheet, level: Row, tickers: Row) -> bool:
-    """Whether a row beside one set of fields has tickers, and not units, headings or a line like "Exchange,NYSE"."""
+    """Return whether a row beside the fields has tickers, and not units or a line like "Exchange,NYSE"."""
     if words.find(table.names[1:], words.TICKER):
         return False
     if words.find([table.names[0], level[0]], words.TICKER):
@@ -218,7 +218,7 @@ def _filled_right(cells: Row) -> Row:
     return [last := cell or last for cell in cells]
 
 
-def _likeness_to_fields(vendor: Vendor, cells: Row) -> tuple[bool, float]:
+def _share_of_fields(vendor: Vendor, cells: Row) -> tuple[bool, float]:
     fields = [vendor.field_of(cell) for cell in cells]
     telling = sum(map(vendor.is_surely_field, cells))
     share = (sum(kind is not None for kind in fields) + telling) / max(2 * len(cells), 1)
@@ -226,7 +226,7 @@ def _likeness_to_fields(vendor: Vendor, cells: Row) -> tuple[bool, float]:
 
 
 def _flattened(vendor: Vendor, names: Names) -> dict[str, Names] | None:
-    """The same for the two levels joined in one name: AAPL.Close, Close_AAPL, or ('Close', 'AAPL')."""
+    """Return each ticker's columns, where names join both: AAPL.Close, Close_AAPL, or ('Close', 'AAPL')."""
     names = {column: name for column, name in names.items() if name}
     if not names or any(map(vendor.field_of, names.values())):
         return None
@@ -241,7 +241,7 @@ def _flattened(vendor: Vendor, names: Names) -> dict[str, Names] | None:
 
 
 def _halves(name: str, field_side: int) -> tuple[str, str] | None:
-    """The field and the ticker in a name, with the field as long as it can be: Adj Close, and not Close."""
+    """Return the field and the ticker in a name, with the field as long as it can be: Adj Close, and not Close."""
     if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
         cuts = [(pair[1], pair[2])]
     else:
@@ -278,7 +278,7 @@ def _ticker_column(table: Sheet, vendor: Vendor, names: Names) -> int | None:
 
 
 def _is_one_ticker(vendor: Vendor, names: Names) -> bool:
-    """Whether the columns are fields."""
+    """Return whether the columns are fields."""
     if any(vendor.declared.get(words.word(name)) in VALUES for name in names.values()):
         return True
     sure = [field_of(name) for name in names.values() if vendor.is_surely_field(name)]

@@ -31,7 +31,7 @@ class Listing:
 def stocks_of_rows(
     table: Sheet, identifiers: Fields, days: Days, used: Mask
 ) -> tuple[list[str], Integers, list[Listing]]:
-    """The stocks of a long table, and each row's place among them. With an id they are keys of listings."""
+    """Return the stocks of a long table, and each row's place among them. With an id they are keys of listings."""
     column = identifiers.get(Field.ID) or identifiers[Field.TICKER]
     names, places = _labels(table, column)
     what = "id" if Field.ID in identifiers else "ticker"
@@ -44,7 +44,7 @@ def stocks_of_rows(
     count = int(owners.max(initial=-1)) + 1
 
     def latest(among: Mask) -> Integers:
-        """Each stock's latest row of those flagged; -1 if it has none."""
+        """Return each stock's latest row of those flagged; -1 if it has none."""
         ranks = np.full(count, -1)
         ages = (days[rows] - np.datetime64("1700-01-01")).astype(np.int64)
         np.maximum.at(ranks, owners[among], (ages * len(table) + rows)[among])
@@ -70,7 +70,7 @@ def stocks_of_rows(
 
 
 def _labels(table: Sheet, column: int) -> tuple[list[str], Integers]:
-    """The different labels of a column, and each row's place among them; -1 for an empty cell."""
+    """Return the different labels of a column, and each row's place among them; -1 for an empty cell."""
     cells, codes = distinct(table.text(column))
     labels = [re.sub(r"^(\d+)\.0$", r"\1", words.label(cell)) for cell in cells.to_pylist()]
     places = {label: place for place, label in enumerate(dict.fromkeys(filter(None, labels)))}
@@ -80,16 +80,19 @@ def _labels(table: Sheet, column: int) -> tuple[list[str], Integers]:
 def tickers_of(listings: Iterable[Listing]) -> tuple[dict[str, str], list[Finding]]:
     """A name for each key: its latest ticker; BRK.A for a share class; AAA-90001 once another stock has taken AAA."""
     latest = {
-        listing.key: listing for listing in sorted(listings, key=lambda one: (one.ticker != one.number, one.last_day))
+        listing.key: listing
+        for listing in sorted(listings, key=lambda listing: (listing.ticker != listing.number, listing.last_day))
     }
     names = {key: listing.ticker for key, listing in latest.items()}
     for group in _sharing(names, latest):
         if len({listing.share_class for listing in group}) > 1:
-            names |= {one.key: f"{one.ticker}.{one.share_class}" for one in group if one.share_class}
+            names |= {
+                listing.key: f"{listing.ticker}.{listing.share_class}" for listing in group if listing.share_class
+            }
     for group in _sharing(names, latest):
         *earlier, last = sorted(group, key=lambda listing: listing.last_day)
         outlived = group if earlier[-1].last_day == last.last_day else earlier
-        names |= {one.key: f"{names[one.key]}-{one.number}" for one in outlived}
+        names |= {listing.key: f"{names[listing.key]}-{listing.number}" for listing in outlived}
     changed = sorted(name for key, name in names.items() if name != latest[key].ticker)
     message = f"stocks that share a ticker were kept apart, as {listed(changed)}."
     return names, [Finding("note", "shared-ticker", message)] if changed else []

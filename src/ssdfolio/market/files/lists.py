@@ -30,7 +30,7 @@ _STILL_A_MEMBER = r"(?i)^(present|current|now|today|ongoing|active|open|heute)$"
 
 
 def read_splits(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
-    """Columns ticker, date and ratio (new shares for one old), by ticker and date."""
+    """Return columns ticker, date and ratio (new shares for one old), by ticker and date."""
     table = _open(path, options, {"date": words.SPLIT_DATE, "ratio": words.RATIO})
     (days,) = read_dates(table, [1], options)
     table.refuse(np.isnat(days), 1, "is not a date. Give the first day of trading at the new price.")
@@ -43,7 +43,7 @@ def read_splits(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
 
 
 def read_delistings(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
-    """Columns ticker, date and return (simple, as a fraction), a row a stock."""
+    """Return columns ticker, date and return (simple, as a fraction), a row a stock."""
     table = _open(path, options, {"date": words.DELISTING_DATE, "return": words.DELISTING_RETURN})
     (days,) = read_dates(table, [1], options)
     table.refuse(np.isnat(days), 1, "is not a date. Give the day on which the holders got the return.")
@@ -58,7 +58,7 @@ def read_delistings(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
 
 
 def read_membership(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
-    """Columns ticker, start and end, a row a membership period. NaT leaves that side open.
+    """Return columns ticker, start and end, a row a membership period. NaT leaves that side open.
 
     The file lists such periods, or all the members on each of some dates.
     """
@@ -95,7 +95,7 @@ def read_membership(path: Path, options: ReadOptions = DETECT) -> pd.DataFrame:
 
 
 def read_groups(path: Path, options: ReadOptions = DETECT) -> dict[str, str]:
-    """The group, such as the sector, of each ticker."""
+    """Return the group, such as the sector, of each ticker."""
     table = _open(path, options, {"group": words.GROUP})
     if not len(table):
         raise InputError(f"{table.source} lists no groups. Add a row for each ticker: ticker, group.")
@@ -139,7 +139,7 @@ def _frame(tickers: list[str], **columns: object) -> pd.DataFrame:
 
 
 def agreed(table: Sheet, keys: Sequence[Key], values: Sequence[Value]) -> dict[Key, Value]:
-    """The value of each key; rows that repeat a key must agree."""
+    """Return the value of each key; rows that repeat a key must agree."""
     found: dict[Key, Value] = {}
     for row, (key, value) in enumerate(zip(keys, values, strict=True)):
         if found.setdefault(key, value) != value:

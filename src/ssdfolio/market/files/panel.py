@@ -122,17 +122,17 @@ def read_panel(table: Sheet, vendor: Vendor, options: ReadOptions) -> Panel:
 
 
 def _numbers(table: Sheet, layout: Layout, options: ReadOptions, frequency: Frequency) -> dict[int, Numbers]:
-    """Every useful column, parsed; returns as fractions."""
+    """Return every useful column, parsed; returns as fractions."""
     fields = {number: field for columns in layout.tickers.values() for field, number in columns.items()}
     amounts = [number for number, field in fields.items() if field in _WHAT]
     decimal = decimal_mark(table, amounts, options)
     numbers = {number: _amounts(table, number, fields[number], decimal, layout.vendor) for number in amounts}
-    prices = {number: one for number, one in numbers.items() if fields[number] in _PRICES}
-    returns = {number: one for number, one in numbers.items() if fields[number] is Field.RETURN}
+    prices = {number: parsed for number, parsed in numbers.items() if fields[number] in _PRICES}
+    returns = {number: parsed for number, parsed in numbers.items() if fields[number] is Field.RETURN}
     declared = layout.declares_returns or len(returns) == len(layout.indices)
     if not declared and not options.holds_returns:
         refuse_returns(table, returns, frequency, called_returns=True)
-    if prices and (options.input is None or any(one.percent for one in prices.values())):
+    if prices and (options.input is None or any(parsed.percent for parsed in prices.values())):
         refuse_returns(table, prices, frequency, called_returns=False)
     if layout.shape == "wide" and prices and not any(map(words.is_symbol, layout.tickers)):
         refuse_bars(table, prices)
@@ -141,10 +141,10 @@ def _numbers(table: Sheet, layout: Layout, options: ReadOptions, frequency: Freq
             divisor = declared_divisor(table, returns, options, frequency, layout.vendor)
         else:
             divisor = return_divisor(table, returns, options, frequency)
-        for number, one in numbers.items():
-            if fields[number] in RETURNS and not one.percent:
-                coded = np.isin(one.values, _NO_RETURN if divisor == 100 else ())
-                numbers[number] = Numbers(np.where(coded, np.nan, one.values) / divisor)
+        for number, parsed in numbers.items():
+            if fields[number] in RETURNS and not parsed.percent:
+                coded = np.isin(parsed.values, _NO_RETURN if divisor == 100 else ())
+                numbers[number] = Numbers(np.where(coded, np.nan, parsed.values) / divisor)
     for number, field in fields.items():
         if field is Field.DIVIDEND and numbers[number].percent:  # a yield
             del numbers[number]
@@ -158,7 +158,7 @@ def _numbers(table: Sheet, layout: Layout, options: ReadOptions, frequency: Freq
 
 
 def _amounts(table: Sheet, column: int, field: Field, decimal: str, vendor: Vendor) -> Numbers:
-    """One column, without the vendor's codes."""
+    """Return one column, without the vendor's codes."""
     if vendor.missing and not is_typed(table.columns[column]):
         text = table.text(column)
         table = table.with_column(column, pc.if_else(pc.match_substring_regex(text, vendor.missing), "", text))
@@ -198,7 +198,7 @@ def _sums(frames: dict[Field, pd.DataFrame], vendor: Vendor) -> dict[str, pd.Ser
 
 
 def _currencies(grid: Grid, layout: Layout, numbers: dict[int, Numbers], owners: dict[str, Integers]) -> dict[str, str]:
-    """Each ticker's currency, from a column of them or else from the signs on its prices."""
+    """Return each ticker's currency, from a column of them or else from the signs on its prices."""
     currencies: dict[str, str] = {}
     for entry, fields in layout.tickers.items():
         price = numbers[next(fields[field] for field in VALUES if field in fields)]

@@ -56,7 +56,7 @@ def read_prices(path: AnyPath | Iterable[AnyPath], *more: AnyPath, **options: An
     as_given = quotes.kind == "prices" or settings.holds_returns
     if not as_given and quotes.raw_close.empty:
         raise InputError(
-            f"{listed([str(one) for one in paths], 3)}: these are returns, with no prices beside them. "
+            f"{listed([str(file) for file in paths], 3)}: these are returns, with no prices beside them. "
             'To get the returns, pass input="simple-returns".'
         )
     warn_of(quotes.findings)
@@ -64,7 +64,7 @@ def read_prices(path: AnyPath | Iterable[AnyPath], *more: AnyPath, **options: An
 
 
 def read_quotes(paths: Sequence[Path], options: ReadOptions) -> Quotes:
-    """Everything that the files give. A ticker may be spread over several, as long as they agree."""
+    """Return everything that the files give. A ticker may be spread over several, as long as they agree."""
     try:
         return _quotes(*files_in(paths), options)
     except MemoryError:
@@ -122,7 +122,7 @@ def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) ->
     if not (filed := common_dates(source, values)).equals(values.index):
         moved = dict(zip(values.index, filed, strict=True))
         values, raw_close = (frame.rename(moved).groupby("date").last() for frame in (values, raw_close))
-        delistings = [replace(one, date=moved[pd.Timestamp(one.date)].date()) for one in delistings]
+        delistings = [replace(ending, date=moved[pd.Timestamp(ending.date)].date()) for ending in delistings]
     return Quotes(
         values=values,
         kind=kind,
@@ -145,7 +145,7 @@ def _quotes(files: list[Path], findings: list[Finding], options: ReadOptions) ->
 
 
 def _panels(files: list[Path], findings: list[Finding], options: ReadOptions) -> tuple[list[Panel], pd.DatetimeIndex]:
-    """The tables of all files, with every stock under its name, and all their dates."""
+    """Return the tables of all files, with every stock under its name, and all their dates."""
     panels, dates, names = [], pd.DatetimeIndex([], dtype="datetime64[us]"), set[str]()
     unmet: dict[str, str] | None = None
     for file in files:
@@ -170,7 +170,7 @@ def _gives_returns(panel: Panel) -> bool:
 
 
 def _first_given(*frames: pd.DataFrame) -> pd.DataFrame:
-    """Each ticker from the first frame that has it."""
+    """Return each ticker from the first frame that has it."""
     given = [frame for frame in frames if not frame.columns.empty]
     if len(given) < 2:
         return given[0] if given else frames[0]
@@ -186,7 +186,7 @@ def _of_one_kind(
     options: ReadOptions,
     findings: list[Finding],
 ) -> tuple[InputKind, pd.DataFrame]:
-    """Prices or returns for all tickers: whichever most stocks came as."""
+    """Return prices or returns for all tickers: whichever most stocks came as."""
     if returns.columns.empty or prices.columns.empty:
         kind = options.input if options.input and options.holds_returns else "simple-returns"
         return (kind, returns) if len(returns.columns) else ("prices", prices)
@@ -206,12 +206,14 @@ def _layouts(panels: list[Panel]) -> tuple[str, ...]:
     sources: dict[str, dict[str, None]] = {}
     for panel in panels:
         sources.setdefault(panel.layout, {})[panel.source] = None
-    return tuple(f"{listed([Path(one).name for one in files], 3)} ({layout})" for layout, files in sources.items())
+    return tuple(f"{listed([Path(file).name for file in files], 3)} ({layout})" for layout, files in sources.items())
 
 
 def _merged(panels: list[Panel], field: Field, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """One field from all files, for the tickers that have a value of it."""
-    frames = [(one.source, one.fields[field].dropna(axis=1, how="all")) for one in panels if field in one.fields]
+    """Return one field from all files, for the tickers that have a value of it."""
+    frames = [
+        (panel.source, panel.fields[field].dropna(axis=1, how="all")) for panel in panels if field in panel.fields
+    ]
     if len(panels) == len(frames) == 1:
         return frames[0][1]
     tickers = pd.Index(list(dict.fromkeys(ticker for _, frame in frames for ticker in frame)), dtype="str")
@@ -222,7 +224,7 @@ def _merged(panels: list[Panel], field: Field, dates: pd.DatetimeIndex) -> pd.Da
         if len(clashes := np.argwhere((old != new) & ~np.isnan(old) & ~np.isnan(new))):
             row, column = clashes[0]
             date, ticker = frame.index[row], frame.columns[column]
-            earlier = next(name for name, one in frames if ticker in one and date in one[ticker].dropna())
+            earlier = next(name for name, other in frames if ticker in other and date in other[ticker].dropna())
             raise InputError(
                 f"{earlier} and {source} disagree on {ticker} on {date:%Y-%m-%d}: {old[row, column]} and "
                 f"{new[row, column]}. Keep one of them, or give different stocks different names."
@@ -267,7 +269,7 @@ def _unadjusted_days(adjusted: pd.DataFrame, close: pd.DataFrame) -> list[Findin
 
 
 def _look_alikes(tickers: list[str]) -> list[Finding]:
-    """These may be mistakes, but BA. is BAE Systems and BA is Boeing, so they stay apart."""
+    """Warn of tickers that may be one stock. They stay apart, since BA. is BAE Systems and BA is Boeing."""
     seen: dict[str, str] = {}
     return [
         Finding(

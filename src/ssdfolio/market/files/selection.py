@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ssdfolio.market.files.columns import matching
-from ssdfolio.market.files.vendors import PLAIN, Vendor, recognise
+from ssdfolio.market.files.vendors import PLAIN, Vendor, recognise, under_field_codes
 from ssdfolio.reader import words
 from ssdfolio.reader.formats import open_table
 from ssdfolio.reader.header import dated_table
@@ -25,6 +25,7 @@ def select(path: Path, options: ReadOptions) -> Selection:
     table = open_table(path, options, lambda sheet: dated_table(sheet, options), own_sheet=True)
     if not len(table):
         raise InputError(f"{table.source} has no rows of data. Export it again.")
+    table = under_field_codes(table)
     vendor = recognise(table)
     if vendor.wide_returns and options.input == "prices":
         vendor = PLAIN

@@ -15,7 +15,7 @@ _CHANGE = r"(?i)^(add(ed|ition)?|remov(ed?|al)|delet(ed?|ion)|drop(ped)?|join(er
 
 
 def periods_of_snapshots(table: Sheet, days: Days) -> tuple[list[str], Days, Days]:
-    """Tickers, starts and ends. A list holds from its date to the day before the next, and the last one stays.
+    """Return tickers, starts and ends. A list holds from its date to the day before the next, and the last one stays.
 
     Column 0 has one ticker, or a list of them.
     """

@@ -17,7 +17,7 @@ _MONTH_END = 25  # the first day that can be a month's last trading day
 
 
 def checked_frequency(source: str, days: Days) -> Frequency:
-    """The frequency of distinct, ascending days. Any but daily, weekly and monthly is refused."""
+    """Return the frequency of distinct, ascending days. Any but daily, weekly and monthly is refused."""
     steps = _steps(days)
     if not len(steps) or _fits(usual := np.median(steps), DAILY):
         return DAILY
@@ -31,7 +31,7 @@ def checked_frequency(source: str, days: Days) -> Frequency:
 
 
 def common_dates(source: str, values: pd.DataFrame) -> pd.DatetimeIndex:
-    """The date under which each row of `values` is filed. Refuses tickers that differ in frequency.
+    """Return the date under which each row of `values` is filed. Refuses tickers that differ in frequency.
 
     One vendor dates a month by its last trading day and another by its last day: both get the earlier.
     """

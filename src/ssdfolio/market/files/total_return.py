@@ -23,7 +23,7 @@ def adjusted_by_factors(close: pd.DataFrame, splits: pd.DataFrame, dividends: pd
 
 
 def adjusted_by_previous_close(close: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
-    """Closes scaled so that each return is close / previous close - 1, as the exchange states it on an ex-date."""
+    """Scale the closes so that each return is close / previous close - 1, by the exchange's previous close."""
     close = close[close.columns.intersection(previous.columns)]
     if close.empty:
         return close
@@ -71,7 +71,7 @@ def unbooked_moves(returns: pd.DataFrame, close: pd.DataFrame) -> list[Finding]:
 
 
 def as_prices(returns: pd.DataFrame, close: pd.DataFrame) -> pd.DataFrame:
-    """Simple returns compounded to adjusted closes, which end at the latest close where there is one."""
+    """Return simple returns compounded to adjusted closes, which end at the latest close where there is one."""
     returns = returns.reindex(returns.index.union(close.index))
     close = close.reindex_like(returns)
     growth, given = (1 + returns.fillna(0.0)).cumprod(), returns.notna()
@@ -81,5 +81,5 @@ def as_prices(returns: pd.DataFrame, close: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    """Simple returns, of which the one after a gap spans it."""
+    """Return simple returns, of which the one after a gap spans it."""
     return prices / prices.ffill().shift() - 1

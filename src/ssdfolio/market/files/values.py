@@ -77,7 +77,7 @@ def refuse_bars(table: Sheet, columns: dict[int, Numbers]) -> None:
 
 
 def are_swapped(table: Sheet, adjusted: Vector, close: Vector, options: ReadOptions) -> bool:
-    """Whether the "adjusted" close is the one that traded: adjusting lowers old prices, and takes them out of range."""
+    """Return whether the "adjusted" close is the one that traded. Adjusting takes old prices out of their range."""
     above = adjusted > close
     columns = [words.find(table.names, names) for names in (words.LOW, words.HIGH)]
     if not above.any() or (adjusted < close).any() or [len(found) for found in columns] != [1, 1]:

@@ -60,11 +60,14 @@ class Vendor:
         """LOW and OPEN are stocks too, so they prove nothing."""
         return self.field_of(name) is not None and words.word(name) not in words.ALSO_SYMBOLS
 
+    def is_marked(self, names: set[str]) -> bool:
+        return any(names.issuperset(marks.split()) for marks in self.marks)
+
     def is_level(self, name: str) -> bool:
         return words.word(name) in (*self.levels.split(), "totalreturnindex", "indexlevel", "indexvalue")
 
     def prefers(self, name: str, other: str) -> bool:
-        """Whether the column `name` comes before `other` among the ways to a total return."""
+        """Return whether the column `name` comes before `other` among the ways to a total return."""
         found = words.find([name, other], tuple(map(words.fold, self.total_return)))
         return found[:1] == [0]
 
@@ -228,7 +231,7 @@ VENDORS = (
         columns={Field.ADJUSTED: "fechamentoajustpprov", Field.CLOSE: "fechamento", Field.RETURN: "retorno"},
         unit="percent",
     ),
-    Vendor("SIX", looks=_has_six_header, not_prices=r"(?i)\bspread", rounds_to_zero=True),
+    Vendor("SIX", looks=_has_six_header, not_prices=r"(?i)\bspread|dividend points", rounds_to_zero=True),
     Vendor(
         "French's data library",
         marks=("mktrf",),
@@ -260,14 +263,24 @@ VENDORS = (
 )
 
 
+def under_field_codes(table: Sheet) -> Sheet:
+    """Head a long table by its vendor's field codes, where a row of their translations was taken for the header."""
+    for level in table.levels:
+        codes = set(map(words.word, level))
+        marked = [vendor for vendor in VENDORS if vendor.is_marked(codes)]
+        if any(vendor.declared.get(code) in (Field.ID, Field.TICKER) for vendor in marked for code in codes):
+            return replace(table, names=level, levels=[])
+    return table
+
+
 def recognise(table: Sheet) -> Vendor:
-    """The first vendor whose layout the table has; PLAIN if none."""
+    """Return the first vendor whose layout the table has; PLAIN if none."""
     names = set(map(words.word, table.names))
     cells = {*table.names, *table.preamble, *(cell for level in table.levels for cell in level)}
     of_fields = not names.isdisjoint((*words.TICKER, *words.CLOSES, *words.ADJUSTED))  # with factors joined to it
     for vendor in VENDORS:
         if not (vendor.wide_returns and of_fields) and (
-            any(names.issuperset(marks.split()) for marks in vendor.marks)
+            vendor.is_marked(names)
             or (vendor.pattern and any(map(re.compile(vendor.pattern).search, cells)))
             or (vendor.looks and vendor.looks(table))
         ):
