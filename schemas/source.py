@@ -118,7 +118,8 @@ class Source(ReadOptions):
         "weak evidence too, and `ignore` never.",
     )
     mixed_currencies: bool = Field(
-        False, description="Make stocks in several currencies a warning, not an error. Nothing is converted."
+        False,
+        description="With no `currency`, make stocks in several a warning, not an error. Orders are still refused.",
     )
 
     @property

@@ -52,8 +52,8 @@ class ExchangeRates:
         if (route := self._route(start, end)) is None:
             known = f"has only {listed(list(self.pairs.columns))}" if len(self.pairs.columns) else "has no rates"
             raise InputError(
-                f"There is no {start}{end} rate for {days.min():%Y-%m-%d}: the study {known}. Set currency, and give "
-                f"fx the ECB's file of rates or a table with the column {start}{end}."
+                f"There is no {start}{end} rate for {days.min():%Y-%m-%d}: the study {known}. Beside currency, "
+                f"set fx to the ECB's file of rates, or to a table with the column {start}{end}."
             )
         for pair, is_inverse in route:
             quotes = self._latest(pair, days, f"{start}{end}")
