@@ -69,8 +69,9 @@ class Study(Source, Method):
             raise ValueError('Set either data = "FILE" or tickers = [...] for Yahoo, and not both')
         if loose := [label for label, table in self.strategy.items() if not isinstance(table.type, str | None)]:
             raise ValueError(f'strategy.{loose[0]}.type is not text. Write it like "ssd" or "signals.py:momentum"')
-        if not self.groups and (self.group_bounds or any(spec.settings.get("group_bounds") for spec in self.specs)):
-            raise ValueError('group_bounds needs groups = "FILE", with the columns ticker and group')
+        bounds_groups = self.group_bounds or any(spec.settings.get("group_bounds") for spec in self.specs)
+        if bounds_groups and not (self.groups or self.securities):
+            raise ValueError('group_bounds needs groups = "FILE", with the columns ticker and group, or securities')
         if self.notify and not re.fullmatch(r"[a-z0-9-]+/[a-z0-9-]+", self.notify):
             raise ValueError('notify names a Prefect block, such as "slack-webhook/desk". Keep addresses in the block')
         check_accounts(self.account, self.rebalance)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ssdfolio import InputError, SSDOptimization, optimize_ssd
+from ssdfolio import InputError, SSDOptimization, backtest, optimize_ssd
 from ssdfolio.optimize.dominance import certify
 from ssdfolio.optimize.textbook import dominance_rules, mandate_rules, mean_less_tracking, textbook_ssd
 from tests.optimize.cases import decide, market, with_settings
@@ -312,3 +312,31 @@ def test_a_large_member_that_cannot_be_held_is_on_record():
 
     assert (best.fallback, best.weights.max() <= 0.35 + 1e-9) == ("floor-lifted", True)
     assert "max_active_weight sets a min for A0" in best.note
+
+
+def test_a_backtest_decides_as_optimize_ssd_does_on_the_same_window():
+    returns, index = simulated_returns(90, STOCKS)
+    rng = np.random.default_rng(0)
+    features = pd.DataFrame({"value": rng.normal(0.1, 0.3, STOCKS), "caps": rng.uniform(1, 2, STOCKS)}, TICKERS)
+    settings = {
+        "expected_returns": "value",
+        "benchmark_weights": "caps",
+        "half_life": 30,
+        "securities": pd.DataFrame({"country": ["DE"] * 4 + ["FR"] * 5}, TICKERS),
+        "group_bounds": {"country:DE": {"min": -0.02, "max": 0.02, "active": True}},
+        **SETTINGS["tracking_aversion"] | SETTINGS["max_active_weight"] | SETTINGS["concentration"],
+    }
+
+    result = backtest(returns, index, [60], ["ssd"], features=dict(features.items()), **settings)
+
+    decision = result.decisions.iloc[0]
+    rows = returns.index[returns.index < decision["date"]][-60:]
+    best = optimize_ssd(returns.loc[rows], index[rows], features=features, **settings)
+    weights = result.weights[result.weights["date"] == decision["date"]].set_index("ticker")["weight"]
+    assert weights.reindex(TICKERS, fill_value=0).to_numpy() == pytest.approx(best.weights.to_numpy(), abs=1e-6)
+    assert decision["margin"] == pytest.approx(best.certificate.margin, abs=1e-9)
+
+
+def test_forecasts_in_percent_are_warned_of():
+    with pytest.warns(UserWarning, match="0.08 for 8%"):
+        optimize_ssd(*simulated_returns(40, 4), expected_returns=[4, 6, 8, 10])

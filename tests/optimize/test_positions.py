@@ -251,7 +251,7 @@ def test_ctrl_c_inside_scip_stops_the_run_and_is_no_time_limit(monkeypatch):
     from pyscipopt import scip
 
     class Interrupted(pyscipopt.Model):
-        def getStatus(self):  # noqa: N802
+        def getStatus(self):
             return "userinterrupt"
 
     monkeypatch.setattr(scip, "Model", Interrupted)

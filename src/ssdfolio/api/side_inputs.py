@@ -1,5 +1,6 @@
 """Checks on what `optimize_ssd` takes beside the returns: probabilities, and data by ticker."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ssdfolio.arrays import Vector
 from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.strategies.answers import HIGHEST_TYPICAL_FORECAST
 from ssdfolio.strategies.types import BETA, Groupings, halving_probabilities
 
 ByTicker: TypeAlias = pd.Series | Mapping[Any, float] | ArrayLike  # an array is in the order of the columns
@@ -74,10 +76,22 @@ def series_by_ticker(
 
 def complete(series: pd.Series, key: str, tickers: Sequence[str]) -> Vector:
     """The values for `tickers`, none of which may be missing."""
-    values = series.reindex(list(tickers)).to_numpy(dtype=float)
+    values: Vector = series.reindex(list(tickers)).to_numpy(dtype=float)
     if missing := [ticker for ticker, value in zip(tickers, values, strict=True) if not np.isfinite(value)]:
         raise InputError(f"{key} has no finite value for {listed(missing)}. Give each stock one, or exclude it.")
     return values
+
+
+def yearly_forecasts(series: pd.Series, tickers: Sequence[str]) -> Vector:
+    """The expected returns of `tickers`, with a warning if they do not look like yearly fractions."""
+    forecasts = complete(series, "expected_returns", tickers)
+    if (typical := np.median(np.abs(forecasts))) > HIGHEST_TYPICAL_FORECAST:
+        warnings.warn(
+            f"expected_returns is typically {typical:.3g}, or {typical:.0%} a year, which would outweigh costs and "
+            "tracking_aversion. Give fractions: 0.08 for 8%.",
+            stacklevel=3,
+        )
+    return forecasts
 
 
 def index_weights(series: pd.Series, tickers: Collection[str]) -> pd.Series:
@@ -114,7 +128,7 @@ def costs_and_groupings(securities: pd.DataFrame | None) -> tuple[dict[str, floa
 def _floats(values: Any, key: str) -> Vector:
     try:
         if isinstance(values, pd.Series):
-            return values.to_numpy(dtype=float, na_value=np.nan)
+            values = values.to_numpy(dtype=float, na_value=np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{key} holds something other than numbers. Give numbers only.") from None

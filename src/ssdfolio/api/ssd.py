@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from ssdfolio.api.inputs import aligned_returns, checked_holdings
 from ssdfolio.api.side_inputs import (
     ByTicker,
-    complete,
     costs_and_groupings,
     feature_table,
     index_weights,
     row_probabilities,
     series_by_ticker,
     stock_costs,
+    yearly_forecasts,
 )
 from ssdfolio.market.frequency import DAILY, frequency_of
 from ssdfolio.optimize.dominance import Certificate, certify
@@ -199,7 +199,7 @@ def optimize_ssd(
     )
     if expected_returns is not None:
         forecasts = series_by_ticker(expected_returns, "expected_returns", tickers, features)
-        window = replace(window, expected_returns=complete(forecasts, "expected_returns", eligible))
+        window = replace(window, expected_returns=yearly_forecasts(forecasts, eligible))
     if benchmark_weights is not None:
         members = series_by_ticker(benchmark_weights, "benchmark_weights", tickers, features)
         window = replace(window, benchmark_weights=index_weights(members, tickers))

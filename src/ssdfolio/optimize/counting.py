@@ -31,6 +31,8 @@ class ChoiceRows:
 
 
 class CountingRule(Rule):
+    """A rule on the stocks that weigh more than its threshold."""
+
     @property
     def threshold(self) -> float:
         return HELD
@@ -88,10 +90,11 @@ class MinPosition(CountingRule):
         return ChoiceRows(np.eye(size), -self.least * np.eye(size), np.zeros((size, size)), np.zeros(size))
 
     def given(self, chosen: Mask) -> list[Rule]:
-        return [Floors(self.name, self.least * chosen), self._capping_the_rest(chosen)]
+        return [Floors(self.name, np.where(chosen, self.least, 0.0)), self._capping_the_rest(chosen)]
 
     def violations(self, weights: Vector, tickers: Tickers, tolerance: float) -> Iterator[Violation]:
-        return Floors(self.name, self.least * (weights > tolerance)).violations(weights, tickers, tolerance)
+        floors = Floors(self.name, np.where(weights > tolerance, self.least, 0.0))
+        return floors.violations(weights, tickers, tolerance)
 
     def binding(self, weights: Vector) -> Mask:
         return (weights > 0) & (weights <= self.least + ON_LIMIT)
@@ -121,10 +124,11 @@ class Concentration(CountingRule):
         return [large, self._capping_the_rest(chosen)]
 
     def violations(self, weights: Vector, tickers: Tickers, tolerance: float) -> Iterator[Violation]:
-        large = np.flatnonzero(weights > self.above + tolerance)
+        large = np.flatnonzero(weights > self.above + tolerance).tolist()
         if (total := float(weights[large].sum())) > self.total + tolerance:
             measure = f"The sum of the positions over {100 * self.above:g}%"
-            yield Violation(self.name, "cap", None, total, self.total, measure, tuple(tickers[i] for i in large))
+            stocks = tuple(tickers[stock] for stock in large)
+            yield Violation(self.name, "cap", None, total, self.total, measure, stocks)
 
     def binding(self, weights: Vector) -> Mask:
         large = weights > self.above + ON_LIMIT

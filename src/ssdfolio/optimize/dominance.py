@@ -61,7 +61,8 @@ def tail_shortfall(portfolio: Vector, benchmark: Vector, probabilities: Vector |
         return sums / np.arange(1.0, len(portfolio) + 1)
     masses, order = masses_of(probabilities, len(portfolio)), portfolio.argsort(kind="stable")
     sizes = masses[order].cumsum()
-    return tail_means(benchmark, masses, sizes) - (masses * portfolio)[order].cumsum() / sizes
+    own_means: Vector = (masses * portfolio)[order].cumsum() / sizes
+    return tail_means(benchmark, masses, sizes) - own_means
 
 
 def masses_of(probabilities: Vector | None, rows: int) -> Vector:

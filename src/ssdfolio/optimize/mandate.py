@@ -72,7 +72,7 @@ class Mandate:
     def adding(self, *rules: Rule) -> Self:
         return replace(self, rules=(*self.rules, *rules), example=None)
 
-    def without(self, *kinds: type[Rule]) -> Self:
+    def without(self, *kinds: type) -> Self:
         rules = tuple(rule for rule in self.rules if not isinstance(rule, kinds))
         return self if len(rules) == len(self.rules) else replace(self, rules=rules)
 

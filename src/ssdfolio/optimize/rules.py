@@ -76,7 +76,7 @@ class StockBound(Rule):
         return self.name if self.setting is None else f"{self.name} {self.setting:g}"
 
     def _violations(self, kind: Kind, broken: Mask, weights: Vector, tickers: Tickers) -> Iterator[Violation]:
-        for stock in broken.nonzero()[0]:
+        for stock in broken.nonzero()[0].tolist():
             ticker, weight, limit = tickers[stock], float(weights[stock]), float(self.limits[stock])
             yield Violation(self.name, kind, ticker, weight, limit, f"The weight of {ticker}", (ticker,))
 
@@ -144,7 +144,7 @@ class ExposureBound(Rule):
             return
         kind: Kind = "floor" if value < self.least else "cap"
         limit = self.least if kind == "floor" else self.most
-        stocks = tuple(tickers[stock] for stock in np.flatnonzero(self.loadings > 0))
+        stocks = tuple(tickers[stock] for stock in np.flatnonzero(self.loadings > 0).tolist())
         measure, number_format = self._wording("" if self.of_index is None else "active ")
         yield Violation(self.name, kind, self.subject, value, limit, measure, stocks, number_format)
 

@@ -103,7 +103,7 @@ def _towards_the_index(mandate: Mandate, limit: NormLimit, weights: Vector) -> V
         change = limit.factor @ direction
         if (descent := -distances @ change) <= 0:
             break
-        weights = weights + min(descent / (change @ change), 1.0) * direction
+        weights = weights + min(float(descent / (change @ change)), 1.0) * direction
     return weights
 
 
