@@ -24,9 +24,15 @@ GJR_BOX = np.array([[1e-8, 0.0, 0.0, 0.0], [10.0, 0.5, 1.0, 1.0]])
 _ALPHAS = np.array([0.005, 0.03, 0.08, 0.02, 0.1, 0.2, 0.5, 0.1])
 _BETAS = np.array([0.993, 0.96, 0.9, 0.85, 0.8, 0.55, 0.3, 0.1])
 STARTS = np.column_stack((1 - _ALPHAS - _BETAS, _ALPHAS, _BETAS / (1 - _ALPHAS)))
-# GJR starts from these and from the GARCH fit. On 877 windows of real stocks, twenty more found no higher peak.
+# GJR starts from these and from the GARCH fit. On 877 windows of real stocks, 19 more found no higher peak.
 GJR_STARTS = np.array(
-    [(0.002, 0.0025, 0.005, 0.993), (0.13, 0.01, 0.02, 0.85), (0.25, 0.1, 0.2, 0.55), (0.8, 0.17, -0.14, 0.1)]
+    [
+        (0.002, 0.0025, 0.005, 0.993),
+        (0.13, 0.01, 0.02, 0.85),
+        (0.25, 0.1, 0.2, 0.55),
+        (0.2, 0.25, 0.5, 0.3),
+        (0.8, 0.17, -0.14, 0.1),
+    ]
 )
 
 CONSTANT_VARIANCE = (1.0, 0.0, 0.0, 0.0)

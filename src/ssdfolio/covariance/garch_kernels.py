@@ -64,11 +64,12 @@ def garch_search(
     """Move each of `points` (descents, 3) downhill, and write its cost and the fall that is still promised there.
 
     Each row of `series` has equally many descents, in order. `costs` and `promises` start as infinite. Descents differ
-    in length, so a lane that finishes one takes the next in the queue. That saves a third of the time.
+    in length, so a lane that finishes one takes the next in the queue. That nearly halves the time.
     """
-    squares = np.ones((series.shape[1] + 1, WIDTH))
-    trials, terms, steps = np.ones((3, WIDTH)), np.empty((TERMS, WIDTH)), np.zeros((len(points), 3))
-    descents, rounds = np.full(WIDTH, IDLE), np.zeros(WIDTH)
+    squares, trials = np.empty((series.shape[1] + 1, WIDTH)), np.empty((3, WIDTH))
+    terms, steps = np.empty((TERMS, WIDTH)), np.empty((len(points), 3))
+    descents, rounds = np.empty(WIDTH, np.int64), np.empty(WIDTH)
+    descents[:], steps[:] = IDLE, 0.0  # np.full and np.zeros take longer to compile
     started, finished = 0, 0
     while finished < len(points):
         for lane in range(WIDTH):
@@ -80,7 +81,8 @@ def garch_search(
             descent = descents[lane]
             if descent != IDLE:
                 for i in range(3):
-                    trials[i, lane] = min(max(points[descent, i] + steps[descent, i], box[0, i]), box[1, i])
+                    trial = points[descent, i] + steps[descent, i]
+                    trials[i, lane] = box[0, i] if trial < box[0, i] else box[1, i] if trial > box[1, i] else trial
         garch_cost(squares, trials, terms)
         for lane in range(WIDTH):
             descent = descents[lane]

@@ -39,7 +39,7 @@ class Recursion:
         if self.fall_target is not None:
             falls = np.minimum(z, 0) * np.sqrt(decay)
             q += self.g * (falls @ falls.T - decay.sum() * self.fall_target)
-        return q
+        return np.asarray(q)
 
     def correlations(self, z: Matrix) -> Matrix:
         """Each day's R given the days before it, as (days, stocks, stocks)."""
