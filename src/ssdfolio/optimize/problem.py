@@ -16,7 +16,7 @@ class Problem:
     benchmark: Vector  # (rows,), returns of the same kind
     method: Method
     groups: Mapping[str, str] = field(default_factory=dict)  # ticker to group
-    forecast: Matrix | None = None  # (stocks, stocks), the DCC covariance for the next row
+    forecast: Matrix | None = None  # (stocks, stocks), the DCC forecast of one row's covariance
     held: Mapping[str, float] | None = None  # drifted weights; what they lack of 1 is cash
     probabilities: Vector | None = None  # (rows,), by default all alike
     expected_returns: Vector | None = None  # (stocks,), yearly

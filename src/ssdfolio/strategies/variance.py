@@ -110,7 +110,7 @@ class MinVariance(CovarianceSettings, LeastVariance):
 
 
 class DccMinVariance(LeastVariance):
-    """Minimise w'Σw, where Σ is the DCC-GARCH forecast for the next row: the window's `forecast`."""
+    """Minimise w'Σw, where Σ is the DCC-GARCH forecast of one row's covariance: the window's `forecast`."""
 
     type_name = "dcc-min-variance"
     needs_dcc = True
@@ -143,6 +143,6 @@ class MeanVariance(TargetReturn, MinVariance):
 
 
 class DccMeanVariance(TargetReturn, DccMinVariance):
-    """`MeanVariance`, with Σ the DCC-GARCH forecast for the next row."""
+    """`MeanVariance`, with Σ the DCC-GARCH forecast of one row's covariance."""
 
     type_name = "dcc-mean-variance"
