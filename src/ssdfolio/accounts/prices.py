@@ -19,8 +19,6 @@ Days = NDArray[np.datetime64]
 Indices = NDArray[np.intp]
 Day = dt.date | np.datetime64
 
-LARGEST_USUAL_MOVE = 0.2  # in logs; a 5:4 split is 0.22
-
 
 def as_day(day: Day) -> np.datetime64:
     if isinstance(day, np.datetime64):
@@ -97,27 +95,11 @@ class PriceBook:
         """Return a stock's closes as quoted. A day with none has the last, if any, in that day's shares."""
         if ticker not in self.tickers:
             return np.full(len(self.dates), np.nan)
-        quoted = self._as_traded(ticker)
+        quoted = self._market.raw_close[ticker].to_numpy(dtype=float)
         last = np.maximum.accumulate(np.where(np.isnan(quoted), 0, np.arange(len(quoted))))
         closes: Vector = quoted[last]
         for date, ratio in self.splits.get(ticker, {}).items():
             closes[(self.dates[last] < as_day(date)) & (self.dates >= as_day(date))] /= ratio
-        return closes
-
-    def _as_traded(self, ticker: str) -> Vector:
-        """Return a stock's closes in the shares of each day. Yahoo and others divide earlier closes by each split."""
-        closes: Vector = self._market.raw_close[ticker].to_numpy(dtype=float, copy=True)
-        quoted = np.flatnonzero(~np.isnan(closes))
-        splits = np.array(list(self.splits.get(ticker, ())), dtype=self.dates.dtype)
-        for place in np.unique(np.searchsorted(self.dates[quoted], splits)):
-            if 0 < place < len(quoted):
-                before, after = quoted[place - 1], quoted[place]
-                ratio = self.split_ratio(ticker, self.dates[before], self.dates[after])
-                earned = self._log_growth(ticker)[after] - self._log_growth(ticker)[before]
-                real_move = earned if abs(earned) < LARGEST_USUAL_MOVE else 0.0  # or the split was left unrepaired
-                fall = real_move - math.log(closes[after] / closes[before])
-                if abs(fall) < abs(fall - math.log(ratio)):
-                    closes[:after] *= ratio
         return closes
 
     def _prices(self, ticker: str) -> Vector:
