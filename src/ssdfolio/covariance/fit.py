@@ -87,6 +87,7 @@ class DccFit:
             second: The other's.
 
         Example:
+            >>> import numpy as np
             >>> from ssdfolio import fit_dcc
             >>> returns = np.random.default_rng(0).normal(0, 0.01, (500, 2))
             >>> fit_dcc(pd.DataFrame(returns, columns=["A", "B"])).correlation("A", "B").shape

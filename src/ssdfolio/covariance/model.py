@@ -17,9 +17,16 @@ EstimatorChoice = Literal["auto", "full", "composite"]
 
 @dataclass(frozen=True, kw_only=True)
 class DccModel:
-    """A variant of DCC-GARCH. `fit_dcc` states the model, and describes each field.
+    """A variant of DCC-GARCH. `fit_dcc` states the model.
 
     Two models with the same settings are equal and hash alike, so strategies that ask for the same one share its fits.
+
+    Attributes:
+        estimator: The likelihood of the correlations: "full", "composite", or "auto" to choose by size.
+        margins: "gjr" lets a fall and a rise move a stock's variance unequally.
+        distribution: "t" fits the correlations by a multivariate Student t.
+        asymmetric: Whether joint falls raise the correlations more than joint rises do.
+        horizon: The forecast is the mean of those for 1 to so many rows ahead.
 
     Example:
         >>> model = DccModel(margins="gjr", horizon=21)
@@ -67,7 +74,11 @@ class DccModel:
         return {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
 
     def fit(self, returns: pd.DataFrame | Matrix) -> DccFit:
-        """Fit the model to `returns` (rows, stocks), oldest first."""
+        """Fit the model and forecast the covariance.
+
+        Args:
+            returns: (rows, stocks), oldest first, with no gaps.
+        """
         from ssdfolio.covariance.dcc import fit_dcc
 
         return fit_dcc(returns, **self.changes)  # type: ignore[arg-type]
