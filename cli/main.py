@@ -22,10 +22,12 @@ from ssdfolio.cli.paper import paper
 from ssdfolio.cli.prune import prune
 from ssdfolio.cli.rebalance import rebalance
 from ssdfolio.cli.report import report
+from ssdfolio.cli.restate import restate
 from ssdfolio.cli.results import results
 from ssdfolio.cli.run import run
 from ssdfolio.cli.schema import schema
 from ssdfolio.cli.status import status
+from ssdfolio.cli.trade import trade
 from ssdfolio.cli.up import up
 from ssdfolio.schemas.errors import InputError, OperationalError
 
@@ -36,7 +38,24 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they print local variables, which may hold a password
 )
-for command in (demo, init, check, run, results, report, rebalance, backfill, up, status, prune, schema, paper):
+COMMANDS = (
+    demo,
+    init,
+    check,
+    run,
+    results,
+    report,
+    rebalance,
+    trade,
+    restate,
+    backfill,
+    up,
+    status,
+    prune,
+    schema,
+    paper,
+)
+for command in COMMANDS:
     app.command()(command)
 
 
@@ -54,6 +73,8 @@ def _options(
     group: Any = context.command
     command = group.get_command(context, context.invoked_subcommand)
     output.flags = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
+    if context.invoked_subcommand != "up":  # it has no end to wait for
+        context.with_resource(output.warnings_last())
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -14,6 +14,11 @@ _READING = "Reading files (detected unless given)"
 StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A TOML study file, or the name of a stored study.")]
 RunNumber = Annotated[int | None, Option("--run", help="An earlier run, by its number in `results STUDY runs`.")]
 
+DryRun = Annotated[bool, Option("--dry-run", help="Show the same, but store, issue and send nothing.")]
+Accept = Annotated[bool, Option("--accept", help="Release what is on hold, in spite of the alerts that it showed.")]
+Note = Annotated[str | None, Option(metavar="TEXT", help="Why the alerts are accepted. It is kept on the record.")]
+By = Annotated[str | None, Option(metavar="NAME", help="Who accepts them. By default, the login.")]
+
 Benchmark = Annotated[str | None, Option(metavar="TICKER", help="The index's column.")]
 Splits = Annotated[Path | None, Option(metavar="FILE", help="Listed splits: ticker, date, ratio.")]
 Exchange = Annotated[str | None, Option(metavar="CODE", help="The trading calendar, such as XNYS or XETR.")]
@@ -38,7 +43,7 @@ def with_reading_flags(*, without: Collection[str] = ()) -> Callable[[Command], 
 
     def add_flags(command: Command) -> Command:
         signature = inspect.signature(command)
-        parameters = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+        parameters = [own for own in signature.parameters.values() if own.kind is not own.VAR_KEYWORD]
         for key, (metavar, text) in _READING_FLAGS.items():
             flag = Option(f"--{key.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=_READING)
             kind = Annotated[list[str] | None, flag] if "=" in metavar else Annotated[str | None, flag]

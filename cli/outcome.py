@@ -1,7 +1,7 @@
 """Printing what a flow did."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 from ssdfolio.cli.output import table_width, tell
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ssdfolio.tasks.results import Outcome
 
 FINDINGS_SHOWN = 8
+UNRESOLVED = ("closed-month", "closed-account-month", "account", "track")  # these wait for someone to act
 
 
 def print_grid(grid: Grid) -> None:
@@ -38,11 +39,19 @@ def print_parts(parts: Iterable[Grid | str]) -> None:
         print_grid(part) if isinstance(part, Grid) else print(printable(part), end="\n\n")
 
 
-def tell_findings(findings: Iterable[Finding], *, newest_first: bool = False) -> None:
-    """The repairs and warnings."""
+def tell_findings(findings: Iterable[Finding], *, known: Collection[Finding] | None = None) -> None:
+    """Print the repairs and warnings. Given those that are `known` from last month, only the new, latest first."""
     grave = [finding for finding in gravest_first(findings) if finding.severity != "note"]
-    if newest_first:
-        grave.sort(key=lambda finding: finding.date or dt.date.max, reverse=True)
+    if known is not None:
+        old = {(finding.check, finding.ticker, finding.date) for finding in known if finding.check not in UNRESOLVED}
+        new = [finding for finding in grave if (finding.check, finding.ticker, finding.date) not in old]
+        if len(new) < len(grave):
+            tell(
+                f"As last month: {count_by_severity(set(grave) - set(new))}. See `ssdfolio results STUDY findings`.",
+                "dim",
+            )
+        grave = sorted(new, key=lambda finding: finding.date or dt.date.max, reverse=True)
+    grave.sort(key=lambda finding: finding.check not in UNRESOLVED)
     for finding in grave[:FINDINGS_SHOWN]:
         tell(f"{finding.severity.capitalize()}: {finding}", "yellow")
     if len(grave) > FINDINGS_SHOWN:

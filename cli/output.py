@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from rich.console import Console
@@ -24,8 +26,28 @@ def _console(stream: TextIO) -> Console:
 out = _console(sys.stdout)
 err = _console(sys.stderr)
 flags: set[str] = set()  # of the command that is running, so that no remedy offers another
+_kept_back: list[list[str]] = []  # the warnings of the command that is running
+
+WARNING = "yellow"
 
 
 def tell(message: str, style: str | None = None) -> None:
-    """One line on standard error, never folded, so that paths and commands can be copied."""
-    err.print(printable(for_flags(message, flags) if flags else message), style=style, soft_wrap=True)
+    """Print one line on standard error. It is never folded, so that paths and commands can be copied."""
+    if style == WARNING and _kept_back:
+        _kept_back[-1].append(message)
+    else:
+        err.print(printable(for_flags(message, flags) if flags else message), style=style, soft_wrap=True)
+
+
+@contextmanager
+def warnings_last() -> Iterator[None]:
+    """Keep warnings back until the command ends, and print each once. Among the log's lines they would be missed."""
+    _kept_back.append([])
+    try:
+        yield
+    finally:
+        if warnings := list(dict.fromkeys(_kept_back.pop())):
+            with suppress(OSError):  # standard output may be a closed pipe
+                sys.stdout.flush()
+            for warning in warnings:
+                tell(warning, WARNING)

@@ -27,6 +27,16 @@ TableName = Literal[
     "track",
     "revisions",
     "superseded",
+    "states",
+    "lists",
+    "holdings",
+    "restatements",
+    "nav",
+    "returns",
+    "positions",
+    "attribution",
+    "contributions",
+    "transactions",
     "evidence",
     "drawdowns",
     "factors",
@@ -49,6 +59,10 @@ def results(
     strategy: Annotated[str | None, Option(metavar="S", help="Only this strategy, or the points of this grid.")] = None,
     window: Annotated[int | None, Option(metavar="ROWS", help="Only this window.")] = None,
     month: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this month.")] = None,
+    account: Annotated[str | None, Option(metavar="NAME", help="Only this account.")] = None,
+    list_number: Annotated[
+        int | None, Option("--list", metavar="N", help="For orders and holdings: one of `lists`, even a replaced one.")
+    ] = None,
     against: Annotated[
         str | None, Option(metavar="LABEL", help="For evidence: test against this strategy, in place of the index.")
     ] = None,
@@ -68,14 +82,18 @@ def results(
         raise InputError(f"{chosen} is not for a terminal. Give --output FILE, or redirect it to a file.")
     if table != "evidence" and (against is not None or horizon is not None):
         raise InputError(f"--against and --horizon are for the table evidence, not {table}. Name it after the study.")
-    stored = read_table(study, table, run, against=against, horizon=1 if horizon is None else horizon)
+    if list_number is not None and table not in ("orders", "lists", "holdings"):
+        raise InputError(f"--list is for the tables orders, lists and holdings, not {table}. Name one after the study.")
+    stored = read_table(
+        study, table, run, list_number=list_number, against=against, horizon=1 if horizon is None else horizon
+    )
     if output:
         check_destination(output, stored.study.files)
     if stored.warning:
         tell(stored.warning, "yellow")
-    if unused := stored.unfiltered(strategy=strategy, window=window, month=month):
+    if unused := stored.unfiltered(strategy=strategy, window=window, month=month, account=account):
         tell(f"The table {table} has no column for {' or '.join(unused)}, so that leaves out no row.", "yellow")
-    frame = stored.only(strategy, window, month)
+    frame = stored.only(strategy, window, month, account)
     if chosen != "table":
         content = export.FORMATS[chosen](frame)
         export.write_file(output, content) if output else sys.stdout.buffer.write(content)
@@ -90,6 +108,8 @@ def results(
 
 
 def _for_reading(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """Without what only a program wants: keys, whole settings, and weights of zero."""
+    """Leave out what only a program wants: keys, whole settings, empty columns and weights of zero."""
     shown = frame.drop(columns=["key", "run_uid", "settings"], errors="ignore")
+    unused = [name for name in ("account", "currency", "failure", "accepted_by", "note") if name in shown]
+    shown = shown.drop(columns=[name for name in unused if len(shown) and shown[name].isna().all()])
     return shown[shown["weight"] > 0] if "weight" in shown else shown

@@ -2,16 +2,17 @@
 
 from prefect import flow
 
-from ssdfolio.flows.naming import run_name
-from ssdfolio.flows.steps import load_prices, run_pipeline
+from ssdfolio.flows.naming import MonthField, run_name
+from ssdfolio.flows.steps import load_prices, run_backtest
 from ssdfolio.pipeline.request import RunRequest
 from ssdfolio.pipeline.setup import set_up
 from ssdfolio.store.studies import find_study
-from ssdfolio.tasks.results import Outcome
+from ssdfolio.tasks.results import Outcome, changes_in_words
+from ssdfolio.tasks.step import log
 
 
 @flow(name="ssdfolio-backfill", flow_run_name=run_name, persist_result=False)
-def backfill(study: str, from_month: str, to_month: str, force: bool = False) -> Outcome:
+def backfill(study: str, from_month: MonthField, to_month: MonthField, force: bool = False) -> Outcome:
     """Compute the months that are missing or whose inputs changed, and report what moved. Issued weights stand.
 
     Args:
@@ -20,6 +21,8 @@ def backfill(study: str, from_month: str, to_month: str, force: bool = False) ->
         to_month: The last month, as YYYY-MM.
         force: Recompute every month in the range.
     """
-    request = RunRequest("backfill", from_month, to_month, force)
+    request = RunRequest("backfill", from_month.strip(), to_month.strip(), force)
     settings = find_study(study)
-    return run_pipeline(set_up(study, settings, load_prices(settings).market, request))
+    outcome = run_backtest(set_up(study, settings, load_prices(settings).market, request))
+    log().info(changes_in_words(outcome))
+    return outcome

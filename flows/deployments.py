@@ -14,23 +14,25 @@ from ssdfolio.market import calendars
 from ssdfolio.schemas.study import Study
 from ssdfolio.trading import due
 
+MONTHLY = "Live: issues the month that is due, with its orders, or puts it on hold. It runs on a schedule."
+ACCEPT = (
+    "Live: releases the month or the accounts that are on hold, in spite of the alerts that the hold showed. "
+    "Give your name and a note, and an account to release only that one."
+)
+BACKFILL = "Research: recomputes the backtest between two months. It issues no weights and makes no orders."
+
 
 def deployments(reference: str, study: Study, exchange: str) -> list[RunnerDeployment]:
-    """The scheduled month comes first. Each run reads the study afresh from `reference`."""
+    """Make the study's deployments, the scheduled one first. Each run reads the study afresh from `reference`."""
     schedules = [
         Cron(line, timezone=calendars.timezone(exchange), parameters={"skip_if_issued": True})
         for line in due.crons(exchange, study.minutes_before_open, study.rebalance_every)
     ]
     live = {"study": reference, "notify": study.notify}
     return [
-        _deployment(monthly, study.slug, live, schedules=schedules),
-        _deployment(
-            monthly,
-            f"{study.slug}-accept",
-            {**live, "accept": True},
-            description="Releases the month that is on hold, in spite of the doubts that held it.",
-        ),
-        _deployment(backfill, study.slug, {"study": reference}),
+        _deployment(monthly, study.slug, live, schedules=schedules, description=MONTHLY),
+        _deployment(monthly, f"{study.slug}-accept", {**live, "accept": True}, description=ACCEPT),
+        _deployment(backfill, study.slug, {"study": reference}, description=BACKFILL),
     ]
 
 

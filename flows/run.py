@@ -6,7 +6,7 @@ from typing import Any
 from prefect import flow
 
 from ssdfolio.flows.naming import run_name
-from ssdfolio.flows.steps import load_prices, run_pipeline
+from ssdfolio.flows.steps import load_prices, run_backtest
 from ssdfolio.pipeline.fingerprint import fingerprint
 from ssdfolio.pipeline.request import RunRequest
 from ssdfolio.pipeline.setup import set_up
@@ -26,4 +26,4 @@ def run(study: str, changes: dict[str, Any] | None = None) -> Outcome:
     before = fingerprint(settings)
     setup = set_up(study, settings, load_prices(settings).market, RunRequest())
     # A file that was saved while it was being read leaves the run with no fingerprint.
-    return run_pipeline(replace(setup, fingerprint=before if before == fingerprint(settings) else None))
+    return run_backtest(replace(setup, fingerprint=before if before == fingerprint(settings) else None))

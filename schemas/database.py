@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ssdfolio.schemas.account import ACCOUNT_COLUMNS
 from ssdfolio.schemas.tables import COLUMNS, DATE
 
 metadata = sa.MetaData()
@@ -19,8 +20,8 @@ runs = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("study", sa.Text, nullable=False, index=True),
-    sa.Column("kind", sa.Text, nullable=False),  # run, monthly or backfill
-    sa.Column("status", sa.Text, nullable=False),  # complete, or rejected by validation
+    sa.Column("kind", sa.Text, nullable=False),  # run, monthly, backfill, trade or restate
+    sa.Column("status", sa.Text, nullable=False),  # complete; no-backtest; or rejected by validation
     sa.Column("started", sa.DateTime, nullable=False),  # UTC
     sa.Column("finished", sa.DateTime, nullable=False),
     sa.Column("computed", sa.Integer, nullable=False),  # decisions
@@ -31,6 +32,7 @@ runs = sa.Table(
     sa.Column("given_keys", sa.JSON),  # the settings that were not left to their defaults
     sa.Column("study_file", sa.Text),  # where they came from, before any flag
     sa.Column("fingerprint", sa.Text),  # of all that went in, by which a repeated run is known
+    sa.Column("failure", sa.Text),  # what went wrong after its orders were stored
 )
 
 portfolios = sa.Table(
@@ -97,7 +99,9 @@ revisions = sa.Table(
     sa.Column("run_id", sa.ForeignKey("runs.id"), nullable=False),
     sa.Column("after_the_fact", sa.Boolean, nullable=False),
     sa.Column("reason", sa.Text),
-    sa.Column("accepted", sa.JSON),  # the doubts that it was issued in spite of
+    sa.Column("priced", sa.Date),  # the close that it counts from
+    sa.Column("cost_bps", sa.Double),
+    sa.Column("execution_lag", sa.Integer),
     sa.Column("window", sa.Integer),  # this and the rest are of the traded portfolio
     sa.Column("strategy", sa.Text),
     sa.Column("holdings", sa.JSON),
@@ -125,22 +129,56 @@ order_lists = sa.Table(
     sa.Column("window", sa.Integer, nullable=False),
     sa.Column("strategy", sa.Text, nullable=False),
     sa.Column("content", sa.JSON, nullable=False),  # an `OrderList`: the account, the orders and their totals
-    sa.Column("output", sa.Text),  # the file that they are still to be written to
+    sa.Column("account", sa.Text),  # null for the account under [rebalance]
+    sa.Column("purpose", sa.Text, nullable=False, server_default="rebalance"),  # rebalance, raise or invest
+    sa.Column("run_id", sa.Integer),
 )
 
-setbacks = sa.Table(  # why a monthly run issued nothing
-    "setbacks",
+month_states = sa.Table(  # only ever added to; the latest row gives the state of its month or account
+    "month_states",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("study", sa.Text, nullable=False, index=True),
     sa.Column("month", sa.Text, nullable=False),
-    sa.Column("kind", sa.Text, nullable=False),  # held or failed
-    sa.Column("message", sa.Text, nullable=False),
+    sa.Column("account", sa.Text),  # null for the month as a whole
+    sa.Column("state", sa.Text, nullable=False),  # due, held, failed, issued or superseded
     sa.Column("at", sa.DateTime, nullable=False),
-    sa.Column("doubts", sa.JSON),
+    sa.Column("revision", sa.Integer),
+    sa.Column("message", sa.Text),
+    sa.Column("alerts", sa.JSON),
+    sa.Column("accepted_by", sa.Text),
+    sa.Column("note", sa.Text),
+    sa.Column("request", sa.JSON),
     sa.Column("data_version", sa.Text),
     sa.Column("settings", sa.JSON),  # a study may be held before it has any run
-    sa.Column("cleared", sa.Boolean, nullable=False),
+)
+
+closings = sa.Table(  # the latest row says which months are closed, and which run holds their rows
+    "closings",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("study", sa.Text, nullable=False, index=True),
+    sa.Column("run_id", sa.ForeignKey("runs.id"), nullable=False),
+    sa.Column("at", sa.DateTime, nullable=False),
+    sa.Column("closed_before", sa.Text, nullable=False),
+    sa.Column("accounts", sa.JSON),
+    sa.Column("restated_from", sa.Text),
+    sa.Column("reason", sa.Text),
+    sa.Column("restated_by", sa.Text),
+    sa.Column("cost_bps", sa.Double),
+)
+
+order_files = sa.Table(  # added in the transaction that stores their orders, and written after it
+    "order_files",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("study", sa.Text, nullable=False, index=True),
+    sa.Column("month", sa.Text, nullable=False),
+    sa.Column("revision", sa.Integer, nullable=False),
+    sa.Column("path", sa.Text, nullable=False),
+    sa.Column("lists", sa.JSON, nullable=False),  # the ids of its order lists
+    sa.Column("is_block", sa.Boolean, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),  # waiting, written, dropped or withdrawn
 )
 
 messages = sa.Table(  # written in the transaction that they tell of, and sent after it
@@ -163,7 +201,7 @@ _TYPES: dict[str, Any] = {
     DATE: sa.Date,
 }
 
-# Each run's result tables. Its weights are not copied: `decisions` points at `portfolios`.
+# Each run's result tables. `weights` is read through `decisions`, and an account's `returns` follow from its `nav`.
 RESULTS = {
     name: sa.Table(
         name,
@@ -172,8 +210,8 @@ RESULTS = {
         sa.Column("position", sa.Integer, primary_key=True),
         *(sa.Column(column, _TYPES[kind]) for column, kind in columns.items()),
     )
-    for name, columns in COLUMNS.items()
-    if name != "weights"
+    for name, columns in (COLUMNS | ACCOUNT_COLUMNS).items()
+    if name not in ("weights", "returns")
 }
 decisions = RESULTS["decisions"]
 decisions.append_column(sa.Column("portfolio_id", sa.ForeignKey("portfolios.id"), nullable=False))

@@ -4,6 +4,7 @@ import hashlib
 import re
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,7 +15,6 @@ from ssdfolio.schemas.account import AccountName, AccountSettings, check_account
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import Method
 from ssdfolio.schemas.source import Source
-from ssdfolio.schemas.strategies import code_file
 from ssdfolio.schemas.trading import Trading
 
 DEEPEST_NESTING = 20
@@ -84,10 +84,9 @@ class Study(Source, Method):
     @property
     def files(self) -> list[Path]:
         """Every file or folder that the study reads."""
-        code = (code_file(table.type or "") for table in self.strategy.values())
-        named = (*self.data, *(value for _, value in self), *code, self.rebalance.holdings)
-        of_accounts = [path for account in self.account.values() for path in account.files]
-        return [path for path in named if isinstance(path, Path)] + of_accounts
+        outputs = [self.rebalance.output, self.rebalance.block_output, *(own.output for own in self.account.values())]
+        read = list((Counter(self.paths) - Counter(outputs)).keys())  # a file that is both is still an input
+        return [*read, *self.code_files]
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """This study with some keys replaced. Relative paths among them start from the working directory."""
@@ -127,8 +126,9 @@ def load_study(path: Path, changes: Mapping[str, Any] | None = None) -> Study:
 def _depth(values: dict[str, Any]) -> int:
     level: list[Any] = [values]
     depth = 0
-    while level := [one.values() if isinstance(one, dict) else one for one in level if isinstance(one, dict | list)]:
-        level, depth = [item for one in level for item in one], depth + 1
+    while containers := [value for value in level if isinstance(value, dict | list)]:
+        level = [item for value in containers for item in (value.values() if isinstance(value, dict) else value)]
+        depth += 1
     return depth
 
 

@@ -119,27 +119,76 @@ COLUMNS: dict[str, dict[str, str]] = {
 }
 COLUMNS["track"] = COLUMNS["daily"]  # of the portfolios that were issued
 
-ORDER_COLUMNS = {
-    **_SERIES,
-    "date": DATE,
-    "ticker": "str",
-    "side": "str",
-    "shares": "float64",
-    "price": "float64",
-    "price_date": DATE,
-    "value": "float64",
-    "revision": "int64",
+_LIST = {"list": "int64", "month": "str", "revision": "int64", "account": "str", "purpose": "str"}
+RECORD_COLUMNS: dict[str, dict[str, str]] = {  # of the live record, which belongs to the study and not to a run
+    "orders": {
+        **_SERIES,
+        "date": DATE,
+        "ticker": "str",
+        "side": "str",
+        "shares": "float64",
+        "price": "float64",
+        "price_date": DATE,
+        "value": "float64",
+        "revision": "int64",
+        "currency": "str",
+        "account": "str",
+        "purpose": "str",
+        "list": "int64",
+    },
+    "lists": {
+        **_LIST,
+        **_SERIES,
+        "standing": "bool",
+        "made_at": "str",
+        "run": "int64",
+        "price_date": DATE,
+        "orders": "int64",
+        **dict.fromkeys(("wealth", "cash", "costs", "leftover", "turnover", "distance"), "float64"),
+        "dominates": "boolean",
+        "margin": "float64",
+        "warnings": "str",
+    },
+    "holdings": {**_LIST, "ticker": "str", "shares": "float64", "price": "float64", "target": "float64"},
+    "revisions": {
+        "month": "str",
+        "revision": "int64",
+        "standing": "bool",
+        "after_the_fact": "bool",
+        "issued_at": "str",
+        "run": "int64",
+        "data_version": "str",
+        "reason": "str",
+        "accepted": "str",
+        "accepted_by": "str",
+        "note": "str",
+        "priced": DATE,
+    },
+    "states": {
+        "month": "str",
+        "account": "str",
+        "state": "str",
+        "current": "bool",
+        "at": "str",
+        "revision": "Int64",
+        "message": "str",
+        "accepted": "str",
+        "accepted_by": "str",
+        "note": "str",
+    },
 }
-REVISION_COLUMNS = {
+RESTATEMENT_COLUMNS = {
     "month": "str",
-    "revision": "int64",
-    "standing": "bool",
-    "after_the_fact": "bool",
-    "issued_at": "str",
-    "run": "int64",
-    "data_version": "str",
+    "account": "str",
+    "window": "Int64",
+    "strategy": "str",
+    "before": "float64",
+    "after": "float64",
     "reason": "str",
-    "accepted": "str",
+    "by": "str",
+    "restated_at": "str",
+    "run": "int64",
+    "old_run": "int64",
 }
 DRAWDOWN_COLUMNS = {
     **_SERIES,
@@ -165,7 +214,7 @@ FACTOR_COLUMNS = {
 }
 RUN_COLUMNS = (
     *("run", "kind", "status", "current", "started", "finished", "computed", "reused", "fitted"),
-    *("data_version", "product_version", "run_uid", "settings"),
+    *("data_version", "product_version", "run_uid", "settings", "failure"),
 )
 
 

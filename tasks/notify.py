@@ -1,7 +1,7 @@
 """Messages through a Prefect notification block, which keeps the receiver's address and secrets."""
 
 import inspect
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,16 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.logging.loggers import flow_run_logger
 from prefect.utilities.asyncutils import run_coro_as_sync
 
+from ssdfolio.pipeline.committing import record_failure
 from ssdfolio.pipeline.delivery import has_messages, send_messages
-from ssdfolio.pipeline.past import Past
-from ssdfolio.pipeline.publishing import record_failure
 from ssdfolio.pipeline.status import month_due
+from ssdfolio.pipeline.stored import StoredStudy
 from ssdfolio.schemas.errors import InputError, OperationalError
+from ssdfolio.schemas.study import Study
 from ssdfolio.store.studies import find_study
 from ssdfolio.tasks.step import log
 from ssdfolio.trading import due
+from ssdfolio.trading.request import RequestError
 
 HELD = "Held"  # the name of the state that a held month's run ends in
 
@@ -41,35 +43,59 @@ def send_waiting(study: str, block: str | None) -> None:
         log().warning(problem)
 
 
-def notify_failure(flow: Flow[..., Any], run: FlowRun, state: State) -> None:
-    """A hook, so that it also hears of a crash. The flow's own `notify` serves when the study cannot be read.
+def report_failure(flow: Flow[..., Any], run: FlowRun, state: State) -> None:
+    """Record and send the failure of a run that nobody watches. As a hook, it also hears of a crash.
 
-    Whoever is at a terminal sees the error there, and a mistyped flag or a past month concerns no one else.
+    A hold has been reported already. A mistake in the request, or a failure in another month than the one that is
+    due, says nothing about the study.
     """
     given, study = run.parameters, None
+    if state.name == HELD or isinstance(_error_of(state), RequestError):
+        return
     with suppress(InputError, OperationalError):
         study = find_study(given["study"])
     name = study.name if study else Path(given["study"]).name.removesuffix(".toml")
-    block, message, problem = (study and study.notify) or given.get("notify"), state.message or "", None
+    block = (study and study.notify) or given.get("notify")  # the flow's own serves when the study cannot be read
+    message, problem = _cause(state), None
     try:
-        month = (study and month_due(study)) or f"{due.now():%Y-%m}"
-        watched = run.deployment_id or block or Past.read(name).runs
-        attended = given.get("trading") is not None
-        if attended and not isinstance(state.result(raise_on_failure=False), due.StalePricesError):
-            return
-        if state.name == HELD or not watched or (given.get("month") or month) < month:
-            return
-        cause = message.partition("Error: ")[2] or message
-        record_failure(name, study, month, cause, notify=bool(block) and not attended)
-        problem = block and _sent(name, block)
+        stored = StoredStudy.read(name)
+        month = _month_that_failed(study, stored, given.get("month"))
+        if month and (run.deployment_id or block or stored.runs or stored.record.changes):
+            record_failure(name, study, month, message, notify=bool(block))
+            problem = block and _sent(name, block)
     except (InputError, OperationalError):  # the store has failed too
         problem = block and _sent(name, block, (f"ssdfolio: the monthly run of {name} failed", message))
     if problem:
         flow_run_logger(run, flow).warning(problem)
 
 
+def report_stale_prices(flow: Flow[..., Any], run: FlowRun, state: State) -> None:
+    """Record the one failure at a terminal that is the study's own, and not a mistake in the command."""
+    if isinstance(_error_of(state), due.StalePricesError):
+        with suppress(InputError, OperationalError):
+            study = find_study(run.parameters["study"])
+            stored = StoredStudy.read(study.name)
+            if stored.runs and (month := _month_that_failed(study, stored, run.parameters["request"]["month"])):
+                record_failure(study.name, study, month, _cause(state), notify=False)
+
+
+def _month_that_failed(study: Study | None, stored: StoredStudy, asked: str | None) -> str | None:
+    """The month that is due, unless the run asked for another."""
+    month = (study and month_due(study, stored)) or f"{due.now():%Y-%m}"
+    return month if (asked or "").strip() in ("", month) else None
+
+
+def _error_of(state: State) -> object:
+    return state.result(raise_on_failure=False) if state.data is not None else None
+
+
+def _cause(state: State) -> str:
+    error = _error_of(state)
+    return str(error) if isinstance(error, InputError | OperationalError) else state.message or "It gave no reason."
+
+
 def _sent(study: str, name: str, message: tuple[str, str] | None = None) -> str | None:
-    """Send `message`, or else the study's waiting ones. Gives what went wrong: that never fails a run."""
+    """Send `message`, or else the study's waiting ones. Returns what went wrong, which never fails a run."""
     try:
         if message:
             _send(Block.load(name), *message)
@@ -81,5 +107,7 @@ def _sent(study: str, name: str, message: tuple[str, str] | None = None) -> str 
 
 
 def _send(block: Any, subject: str, body: str) -> None:
-    if inspect.iscoroutine(sending := block.notify(f"{subject}\n\n{body}", subject)):
-        run_coro_as_sync(sending)
+    # Slack, Teams, PagerDuty and their kin swallow a failure to send, unless they are told to raise it.
+    with block.raise_on_failure() if hasattr(block, "raise_on_failure") else nullcontext():
+        if inspect.iscoroutine(sending := block.notify(f"{subject}\n\n{body}", subject)):
+            run_coro_as_sync(sending)

@@ -1,35 +1,37 @@
 """From a run's decisions to the store, the UI and the report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 from prefect.context import FlowRunContext
 
-import ssdfolio
 from ssdfolio import environment
 from ssdfolio.engine.execution import Work
 from ssdfolio.engine.plan import marked_stale
 from ssdfolio.evaluate.results import Results
 from ssdfolio.evaluate.tabulate import tabulate
-from ssdfolio.pipeline.publishing import publish_run
+from ssdfolio.market.market import Market
+from ssdfolio.pipeline import homes
+from ssdfolio.pipeline.earnings import Earnings, earnings
+from ssdfolio.pipeline.publishing import backtest_tables, publish_run
+from ssdfolio.pipeline.reporting import read_standing
 from ssdfolio.pipeline.setup import Setup
-from ssdfolio.report import live, markdown
+from ssdfolio.report import markdown
 from ssdfolio.report.export import write_file
-from ssdfolio.report.seal import sealed
 from ssdfolio.report.standing import Standing
-from ssdfolio.report.wording import Wording
+from ssdfolio.report.wording import Wording, counted
 from ssdfolio.schemas.findings import Finding
+from ssdfolio.schemas.study import Study
 from ssdfolio.store.runs import Run
 from ssdfolio.tasks.artifacts import show
 from ssdfolio.tasks.step import log, step
-from ssdfolio.trading.proposal import Proposal
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a flow returns."""
+    """A backtest that is stored."""
 
     run: Run
     results: Results
@@ -37,47 +39,36 @@ class Outcome:
     findings: Sequence[Finding]
     report: Path
     words: Wording
-    standing: Standing | None  # of a study that has issued weights
-    proposal: Proposal | None  # of a monthly run
+    standing: Standing | None  # None where the study's name has another study's live record
 
 
-def new_run(setup: Setup, data_version: str) -> Run:
-    """The record of this flow run. Nothing is stored until it is whole."""
+def new_run(study: Study, kind: str, data_version: str, study_file: str | None) -> Run:
+    """The record of this flow run, not yet stored."""
     context = FlowRunContext.get()
     if context is None or context.flow_run is None:
         raise RuntimeError("A run belongs to a flow.")
-    _warn_of_departures(setup)
-    study = setup.study if setup.live else setup.request.widened(setup.study)
-    return Run(
-        run_uid=str(context.flow_run.id),
-        data_version=data_version,
-        product_version=ssdfolio.__version__,
-        study=study.name,
-        kind=setup.request.kind,
-        started=pd.Timestamp(context.start_time).tz_convert(None).to_pydatetime(),
-        settings=study.model_dump(mode="json"),
-        given_keys=list(study.given),
-        study_file=setup.study_file,
-        fingerprint=setup.fingerprint,
-    )
+    started = pd.Timestamp(context.start_time).tz_convert(None).to_pydatetime()
+    return replace(Run.of(study, kind, data_version, study_file), run_uid=str(context.flow_run.id), started=started)
 
 
-def _warn_of_departures(setup: Setup) -> None:
-    study, month, last = setup.study, setup.request.issues, setup.past.last_run
-    if last and (origin := last.as_study().origin) != study.origin:
+def warn_of_another_study(setup: Setup) -> bool:
+    """Warn where the study's name has stood for other data. Returns whether its live record is another study's."""
+    study, last = setup.study, setup.stored.current_run
+    if owner := homes.other_owner(study.name, setup.study_file, setup.stored):
+        log().warning(
+            f'The live record of "{study.name}" belongs to {owner}, so this run leaves it alone. '
+            'To keep two studies apart, give each its own name = "...".'
+        )
+    elif last and (origin := last.as_study().origin) != study.origin:
         log().warning(
             f'"{study.name}" was last run on {origin}, and its name now stands for {study.origin}. '
             "Its earlier runs and issued weights remain. To keep two studies apart, name them differently."
         )
-    if month and not (study.start or month) <= month <= (study.end or month):
-        log().warning(
-            f"{month} is outside the study's start and end, so this run's tables reach as far as that month. "
-            "`ssdfolio run` brings back the study's own range."
-        )
+    return owner is not None
 
 
-@step("account")
-def account(setup: Setup, work: Work) -> Results:
+@step("yearly returns and Sharpe ratios")
+def measure(setup: Setup, work: Work) -> Results:
     results = tabulate(setup.backtest, marked_stale(setup.backtest, work.decisions, setup.kept), work.estimates)
     if len(stale := results.decisions.loc[results.decisions["stale"], "date"]):
         log().warning(
@@ -87,34 +78,30 @@ def account(setup: Setup, work: Work) -> Results:
     return results
 
 
+@step("track record and accounts")
+def update_earnings(study: Study, market: Market) -> Earnings:
+    return earnings(study, market)
+
+
 @step("store results")
 def store_results(
-    setup: Setup,
-    run: Run,
-    work: Work,
-    results: Results,
-    findings: Sequence[Finding],
-    proposal: Proposal | None,
-    notify: bool,
+    setup: Setup, run: Run, work: Work, results: Results, findings: Sequence[Finding], earned: Earnings | None
 ) -> Outcome:
-    stored = publish_run(setup, run, work.decisions, results, findings, proposal, notify=notify)
-    log().info(f'Stored run {stored.run.id} of "{run.study}".')
-    if setup.live and not setup.live.standing:
-        log().info(f"Issued the weights of {setup.live.month}.")
-    words, report = (
-        Wording(setup.market.frequency, setup.study.rebalance_every),
-        environment.report_path(setup.study.slug),
+    study, tables = setup.study, backtest_tables(setup, work.decisions, results)
+    findings = [*findings, *(earned.findings if earned else ())]
+    run = publish_run(run, findings, tables, earned)
+    log().info(f'Stored run {run.id} of "{run.study}".')
+    is_foreign = homes.other_owner(study.name, setup.study_file, setup.stored) and run.kind != "monthly"
+    words, standing = (
+        Wording(setup.market.frequency, study.rebalance_every),
+        None if is_foreign else read_standing(study),
     )
-    standing = Standing.of(setup.study, stored.record, stored.track)
-    return Outcome(stored.run, results, stored.changes, stored.findings, report, words, standing, proposal)
+    return Outcome(run, results, tables["changes"], findings, environment.report_path(study.slug), words, standing)
 
 
 @step("show results")
 def show_results(setup: Setup, outcome: Outcome) -> None:
     run, results, words = outcome.run, outcome.results, outcome.words
-    if proposal := outcome.proposal:
-        topic = "orders" if proposal.issue.orders else "portfolio"
-        show(run, topic, markdown.parts([*live.parts(proposal.issue), *live.cautions(proposal)]))
     if standing := outcome.standing:
         show(run, "weights", markdown.parts([standing.heading, *standing.weights]))
         show(run, "track", markdown.parts([standing.earned]))
@@ -131,4 +118,11 @@ def write_report(setup: Setup, outcome: Outcome) -> None:
     from ssdfolio.report.page import render
 
     page = render(setup.study, outcome.results, setup.market, outcome.findings, outcome.run.facts, outcome.standing)
-    write_file(outcome.report, sealed(page))
+    write_file(outcome.report, page.encode())
+
+
+def changes_in_words(outcome: Outcome) -> str:
+    """Say how many decisions differ from those of the run before."""
+    counts = outcome.changes["change"].value_counts()
+    changed, new, same = (int(counts.get(kind, 0)) for kind in ("changed", "new", "same"))
+    return f"{counted(changed, 'decision')} changed; new: {new:,}; recomputed to the same weights: {same:,}."

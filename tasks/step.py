@@ -10,6 +10,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging import get_run_logger
 from prefect.utilities.annotations import quote
 
+from ssdfolio.schemas.errors import InputError, OperationalError
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -18,6 +20,17 @@ UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 
 # Hundreds of these would bury the run's own lines in the UI, which shows each task's state anyway.
 logging.getLogger("prefect.task_runs").addFilter(lambda record: record.msg != "Finished in state Completed()")
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Leave a hold, or any error that explains itself, as its message. A traceback would read as a crash."""
+    if record.exc_info and isinstance(error := record.exc_info[1], InputError | OperationalError):
+        record.msg, record.args, record.exc_info = str(error), (), None
+    return True
+
+
+for _name in ("prefect.engine", "prefect.flow_engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_without_traceback)
 
 
 def step(run_name: str, **options: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:

@@ -11,7 +11,10 @@ import pandas as pd
 
 from ssdfolio import optimize_ssd
 from ssdfolio.market import calendars
+from ssdfolio.pipeline import deciding
+from ssdfolio.store.studies import find_study
 from ssdfolio.trading import due
+from ssdfolio.trading.request import MonthRequest
 from tests.simulated import simulated_prices
 
 WINDOW = 120
@@ -39,6 +42,40 @@ def receiver(name="desk"):
         CustomWebhookNotificationBlock(name=name, url=url, json_data=body).save(name, overwrite=True)
         yield received
         server.shutdown()
+
+
+def proposed(study, **asked):
+    """What `rebalance --dry-run` would show."""
+    return deciding.dry_run(str(study), find_study(str(study)), MonthRequest(by_hand=True, **asked))[2]
+
+
+def fire(study, **parameters):
+    """A scheduled firing. Gives its final state."""
+    from ssdfolio.flows.monthly import monthly
+
+    return monthly(str(study), skip_if_issued=True, return_state=True, **parameters)
+
+
+def issued(cli, month, table="issued", strategy="ssd"):
+    rows = cli.table("desk", table, "--month", month)
+    return rows[rows["strategy"] == strategy].set_index("ticker")["weight"]
+
+
+def status(cli, expect):
+    (study,) = json.loads(cli("status", "--format", "json", expect=expect).out)["studies"]
+    return study
+
+
+def artifact(prefect, key):
+    from prefect.client.schemas.filters import ArtifactFilter
+
+    return prefect.read_artifacts(artifact_filter=ArtifactFilter(key={"any_": [key]}), sort="CREATED_DESC")[0].data
+
+
+def trades_in(file):
+    """The shares that a file of orders buys, and below 0 sells."""
+    orders = pd.read_csv(file, index_col="ticker")
+    return orders["shares"].where(orders["side"] == "buy", -orders["shares"])
 
 
 class Desk:
@@ -84,6 +121,11 @@ class Desk:
 
     def hold(self, shares):
         pd.Series(shares, name="shares", dtype=float).rename_axis("ticker").to_csv(self.folder / "holdings.csv")
+
+    @property
+    def closes(self):
+        """What the stocks cost at the last close."""
+        return self.quoted.loc[self.days_ago(1)].drop("IDX")
 
     @property
     def right(self):

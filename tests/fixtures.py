@@ -145,6 +145,17 @@ def small(home):
 
 @pytest.fixture
 def desk(home, monkeypatch):
+    from ssdfolio.pipeline import deciding
     from tests.desk import Desk
 
+    monkeypatch.setattr(deciding, "validate", lambda market: ())  # in dry runs; it is tested apart, and slow
     return Desk(home.parent, monkeypatch)
+
+
+@pytest.fixture
+def messages(prefect):
+    """What is sent through the block custom-webhook/desk."""
+    from tests.desk import receiver
+
+    with receiver() as received:
+        yield received

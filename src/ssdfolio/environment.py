@@ -5,12 +5,13 @@ from pathlib import Path
 
 from ssdfolio.schemas.errors import InputError
 
+HOME_NAME = ".ssdfolio"
 TELEMETRY_OFF = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "GX_ANALYTICS_ENABLED": "false"}
 ONE_BLAS_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def home() -> Path:
-    return Path(os.environ.get("SSDFOLIO_HOME") or ".ssdfolio").expanduser().absolute()
+    return Path(os.environ.get("SSDFOLIO_HOME") or HOME_NAME).expanduser().absolute()
 
 
 def reports() -> Path:

@@ -12,6 +12,7 @@ from prefect.states import Scheduled
 from ssdfolio.flows.serving import register
 from ssdfolio.market import calendars
 from ssdfolio.pipeline.verify import to_serve
+from ssdfolio.market.calendars import Calendar
 from ssdfolio.trading import due
 from tests.browser import PATIENCE, visit
 from tests.desk import receiver
@@ -25,8 +26,8 @@ QUICK_POLLS = {"PREFECT_RUNNER_POLL_FREQUENCY": 1, "PREFECT_WORKER_QUERY_SECONDS
 @pytest.fixture
 def month(small):
     """The month that is due today in New York. The study's prices end on its eve."""
-    month = due.due_month("XNYS", dt.datetime.now(dt.UTC))
-    eve = due.previous_close("XNYS", month)
+    month = due.due_month(Calendar.of("XNYS"), dt.datetime.now(dt.UTC))
+    eve = due.previous_close(Calendar.of("XNYS"), month)
     small.prices = simulated_prices(dates=calendars.sessions("XNYS", eve - pd.Timedelta(days=300), eve))
     small.write_prices(small.prices)
     return month

@@ -9,21 +9,19 @@ import pytest
 
 from ssdfolio.market.ingest import ingest
 from ssdfolio.market.prepare import prepare
-from ssdfolio.pipeline import review
-from ssdfolio.pipeline.setup import MonthOptions, Prices, set_up_month
+from ssdfolio.pipeline.deciding import propose_month
+from ssdfolio.pipeline.opening import open_month
+from ssdfolio.pipeline.setup import Prices
 from ssdfolio.report import live
-from ssdfolio.schemas.study import load_study, study_of_data
+from ssdfolio.schemas.study import study_of_data
+from ssdfolio.trading.request import MonthRequest
+from tests.desk import proposed
 from tests.reference import reference
 
 
 @pytest.fixture(autouse=True)
-def _march(desk, monkeypatch):
-    monkeypatch.setattr(review, "validate", lambda market: ())  # tested apart, and slow
+def _march(desk):
     desk.open("2023-03")
-
-
-def proposed(desk, **options):
-    return review.dry_run(str(desk), load_study(desk.study), MonthOptions(trading={}, **options))[1]
 
 
 def held(cli, desk):
@@ -31,7 +29,7 @@ def held(cli, desk):
 
 
 def orders_of(desk):
-    return proposed(desk).issue.orders
+    return proposed(desk).lists[None]
 
 
 def test_a_dry_run_gives_the_weights_and_leaves_nothing(cli, desk, home):
@@ -57,8 +55,8 @@ def test_an_unlisted_split_holds_the_month_until_it_is_listed(cli, desk, days, r
     assert message.startswith(f"2023-03 is on hold: {ticker}")
     assert f'"{ticker},{day:%Y-%m-%d},{ratio}" to splits.csv' in message
     assert f"{desk.right.max():.1%}" in message
-    assert not (proposal := proposed(desk)).doubts
-    assert proposal.issue.decision.weights == pytest.approx(desk.right.to_dict(), abs=1e-6)
+    assert not (proposal := proposed(desk)).alerts
+    assert proposal.decision.weights == pytest.approx(desk.right.to_dict(), abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [10, 1.3, 100])
@@ -71,28 +69,28 @@ def test_a_wrong_last_close_holds_the_month(cli, desk, factor):
 def test_a_wrong_index_level_holds_the_month_in_its_own_name(desk):
     desk.scale("IDX", desk.days_ago(1), 1.12)
 
-    assert [doubt.ticker for doubt in proposed(desk).blocking] == ["IDX"]
+    assert [alert.ticker for alert in proposed(desk).blocking()] == ["IDX"]
 
 
-def test_a_doubt_that_changes_nothing_is_told_and_holds_nothing(cli, desk):
+def test_an_alert_that_changes_nothing_is_told_and_holds_nothing(cli, desk):
     desk.configure(strategies=["equal-weight"])
     desk.scale("A0", desk.days_ago(3), 0.5)
 
     assert "Checked: A0 fell" in cli("rebalance", desk, "--dry-run").err
 
 
-def test_the_same_doubt_holds_the_month_where_it_bears_on_orders(cli, desk):
+def test_the_same_alert_holds_the_month_where_it_bears_on_orders(cli, desk):
     desk.configure({"cash": 1e6}, strategies=["equal-weight"])
     desk.scale("A0", desk.days_ago(1), 0.1)
 
     assert "its order is" in held(cli, desk)
 
 
-def test_a_move_that_the_study_calls_real_is_no_doubt(desk):
+def test_a_move_that_the_study_calls_real_is_no_alert(desk):
     desk.scale(desk.largest, day := desk.days_ago(3), 0.5)
     desk.configure(real_moves=[f"{desk.largest} {day:%Y-%m-%d}"])
 
-    assert not proposed(desk).doubts
+    assert not proposed(desk).alerts
 
 
 def test_a_missing_close_holds_the_first_day_and_sells_nothing_on_the_second(cli, desk):
@@ -100,8 +98,8 @@ def test_a_missing_close_holds_the_first_day_and_sells_nothing_on_the_second(cli
 
     assert f"{desk.largest} is stale: its close of 2023-02-28 is missing" in held(cli, desk)
     desk.open("2023-03", day=1)
-    assert not (proposal := proposed(desk)).blocking
-    assert proposal.issue.decision.weights[desk.largest] > 0.8 * desk.right.max()
+    assert not (proposal := proposed(desk)).blocking()
+    assert proposal.decision.weights[desk.largest] > 0.8 * desk.right.max()
 
 
 def test_a_close_that_is_carried_forward_is_as_late_as_a_missing_one(cli, desk):
@@ -111,16 +109,16 @@ def test_a_close_that_is_carried_forward_is_as_late_as_a_missing_one(cli, desk):
     assert f"{desk.largest} is stale: its close of 2023-02-28 repeats" in held(cli, desk)
 
 
-def test_a_message_names_a_doubt_that_was_accepted_before_the_stocks_that_are_left_out(desk):
+def test_a_message_names_an_alert_that_was_accepted_before_the_stocks_that_are_left_out(desk):
     desk.quoted.loc[desk.days_ago(7) :, desk.largest] = np.nan
     desk.deliver()
     proposal = proposed(desk, accept=True)
-    crowded = replace(proposal, left_out=[*proposal.left_out] * 3)
+    crowded = replace(proposal, warnings=[*proposal.warnings] * 3)
 
-    _, body = live.message(crowded, SimpleNamespace(revision=1, reason=None, month="2023-03"), None, 0)
+    _, body = live.message(crowded, SimpleNamespace(revision=1, reason=None, month="2023-03"), {}, "rebalance")
 
     assert body.splitlines()[2].startswith(f"Accepted: {desk.largest} cannot be held in 2023-03")
-    assert body.splitlines()[3] == proposal.left_out[0]
+    assert body.splitlines()[3] == proposal.warnings[0]
 
 
 @pytest.mark.parametrize("how", ["blank", "frozen"])
@@ -134,7 +132,7 @@ def test_a_stock_that_stops_holds_the_month_and_then_stays_in_the_account(cli, d
     desk.hold({ticker: 1000})
 
     assert f"{ticker} cannot be held in 2023-03" in held(cli, desk)
-    orders = proposed(desk, accept=True).issue.orders
+    orders = proposed(desk, accept=True).lists[None]
     assert (orders.wealth, orders.positions[ticker]) == (50_000, 1000)
 
 
@@ -148,9 +146,9 @@ def test_a_delisted_holding_is_never_traded(desk, days):
 
     proposal = proposed(desk)
 
-    assert [doubt.check for doubt in proposal.blocking] == (["halted"] if days == 0 else [])
-    assert proposal.issue.orders.positions[ticker] == 1000
-    assert 0 <= 50_000 - proposal.issue.orders.table["value"].sum() < 500
+    assert [alert.check for alert in proposal.blocking()] == (["halted"] if days == 0 else [])
+    assert proposal.lists[None].positions[ticker] == 1000
+    assert 0 <= 50_000 - proposal.lists[None].table["value"].sum() < 500
     assert ticker in proposal.remarks[0]
 
 
@@ -160,7 +158,7 @@ def test_a_stock_that_stops_after_the_previous_close_is_not_bought(cli, desk):
     desk.open("2023-03", day=2)
 
     assert f"{desk.largest} has stopped trading" in held(cli, desk)
-    assert desk.largest not in proposed(desk, accept=True).issue.orders.trades
+    assert desk.largest not in proposed(desk, accept=True).lists[None].trades
 
 
 def test_days_that_only_the_index_has_halt_no_holding(desk):
@@ -180,7 +178,7 @@ def test_a_fault_in_every_stock_at_once_holds_the_month(desk, check):
         desk.quoted.loc["2023-02-28"] = desk.quoted.loc["2023-02-27"] * (1.3 if check == "market-move" else 1)
     desk.deliver()
 
-    assert [doubt.check for doubt in proposed(desk).blocking] == [check]
+    assert [alert.check for alert in proposed(desk).blocking()] == [check]
 
 
 def test_a_frozen_index_holds_the_month(cli, desk):
@@ -190,20 +188,20 @@ def test_a_frozen_index_holds_the_month(cli, desk):
     assert "IDX did not move on the 3 trading days to 2023-02-28" in held(cli, desk)
 
 
-def test_one_missing_day_is_told_and_a_padded_holiday_is_no_doubt(desk):
+def test_one_missing_day_is_told_and_a_padded_holiday_is_no_alert(desk):
     desk.quoted.loc[pd.Timestamp("2023-01-02")] = desk.quoted.loc["2022-12-30"]
     desk.quoted = desk.quoted.sort_index().drop(pd.Timestamp("2022-12-14"))
     desk.configure({"cash": 1e6})
     desk.open("2023-01")
 
-    assert not (proposal := proposed(desk)).doubts
+    assert not (proposal := proposed(desk)).alerts
     assert "lack the close of 2022-12-14" in proposal.warnings[0]
 
 
 def test_a_split_from_before_the_study_went_live_is_told_with_its_stake(desk):
     desk.scale(desk.largest, desk.days_ago(30), 2 / 3)
 
-    assert not (proposal := proposed(desk)).blocking
+    assert not (proposal := proposed(desk)).blocking()
     assert f"{desk.largest} gets {desk.right.max():.1%} in place of" in proposal.warnings[0]
 
 
@@ -213,7 +211,7 @@ def test_a_first_month_says_that_it_takes_a_holding_to_be_after_its_split(desk):
     desk.list_split("A0", desk.days_ago(5), 2)
     desk.hold({"A0": 1000})
 
-    assert "A0 has just split 2:1" in proposed(desk).warnings[0]
+    assert "A0 has just split 2:1" in orders_of(desk).warnings[0]
 
 
 def test_an_unlisted_reverse_split_is_ordered_at_what_a_share_costs(desk):
@@ -273,7 +271,7 @@ def test_weekly_prices_are_refused(cli, desk):
 def test_a_quarterly_study_is_due_in_the_quarters_first_month(desk):
     desk.configure(rebalance_every="quarter")
 
-    assert proposed(desk).issue.id.date == pd.Timestamp("2023-01-03")
+    assert proposed(desk).id.date == pd.Timestamp("2023-01-03")
 
 
 @pytest.mark.slow
@@ -287,8 +285,8 @@ def test_few_months_are_held_on_real_prices(home, file, most):
         quotes = type(whole)(whole.values[days], adjusted=whole.adjusted)
         alone = study.changed({"start": f"{pd.Period(month) - 1}"})
         prices = Prices(quotes, prepare(quotes, study))
-        setup = set_up_month("study.toml", alone, prices, MonthOptions(month, trading={"cash": 1e7}))
-        if blocking := review.review(setup, review.decided_alone(setup, setup.live), accept=False).blocking:
+        opened = open_month("study.toml", alone, prices, MonthRequest(month, trading={"cash": 1e7}))
+        if blocking := propose_month(opened)[1].blocking():
             holds.append(f"{month}: {blocking[0]}")
 
     print(f"{file}: {len(holds)} of {len(months)} months held", *holds, sep="\n")

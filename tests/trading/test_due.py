@@ -37,7 +37,7 @@ def test_a_month_first_falls_due_an_hour_before_its_first_session(exchange, mont
 
     firings = asyncio.run(schedule.get_dates(n=10, start=start))
 
-    first = next(firing for firing in firings if due.due_month(exchange, firing) == month)
+    first = next(firing for firing in firings if due.due_month(calendars.Calendar.of(exchange), firing) == month)
     assert pd.Timestamp(first) == pd.Timestamp(utc, tz="UTC")
 
 

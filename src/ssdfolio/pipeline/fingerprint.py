@@ -10,7 +10,7 @@ import pandas as pd
 import ssdfolio
 from ssdfolio import schemas
 from ssdfolio.engine.keys import key_of
-from ssdfolio.pipeline.past import Past
+from ssdfolio.pipeline.stored import StoredStudy
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.study import Study
 from ssdfolio.strategies.catalogue import strategies_of
@@ -55,9 +55,9 @@ def _content(path: Path) -> object:
 
 def _live_record(study: Study) -> object:
     """Describe the study's issued months, orders and holds, from which a run makes `track` and the report."""
-    record = Past.read(study.name).record
-    issued = sorted((str(id), decision.id) for id, decision in record.issued.items())
-    return record.revisions, record.orders, record.setbacks, issued
+    record = StoredStudy.read(study.name).record
+    restatements = [closing.id for closing in record.closings if closing.restated_from]
+    return record.version, len(record.issuing_runs), len(record.changes), restatements
 
 
 @cache

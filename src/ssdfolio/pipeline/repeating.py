@@ -14,7 +14,7 @@ from ssdfolio import environment
 from ssdfolio.evaluate.results import Results
 from ssdfolio.market import datasets
 from ssdfolio.pipeline.fingerprint import digest_of_file, fingerprint
-from ssdfolio.pipeline.past import Past
+from ssdfolio.pipeline.stored import StoredStudy
 from ssdfolio.report.export import write_file
 from ssdfolio.report.wording import Wording
 from ssdfolio.schemas.errors import OperationalError
@@ -62,7 +62,7 @@ def repeat(reference: str, study: Study) -> Repeated | None:
     prices are read, and `changes`, depend on the run before.
     """
     started = dt.datetime.now(dt.UTC).replace(tzinfo=None)
-    receipt, last = _valid_receipt(study), Past.read(study.name).last_run
+    receipt, last = _valid_receipt(study), StoredStudy.read(study.name).current_run
     if not (receipt and last and last.fingerprint == receipt.fingerprint):
         return None
     try:

@@ -1,4 +1,4 @@
-"""What a run is asked to do. A plain run, the monthly run and a backfill differ in nothing else."""
+"""Which months a backtest covers: all of them, those of a backfill, or those up to a live month."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ssdfolio.market.market import Market
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.method import checked_month
 from ssdfolio.schemas.study import Study
-from ssdfolio.trading.due import exchange_of, is_schedulable, previous_close, upcoming_day
+from ssdfolio.trading.due import is_schedulable, previous_close, upcoming_day
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class RunRequest:
 
     @property
     def issues(self) -> str | None:
-        """The month whose weights this run puts on the permanent record."""
+        """The live month that this backtest follows."""
         return self.last if self.kind == "monthly" else None
 
     def widened(self, study: Study) -> Study:
@@ -81,7 +81,5 @@ class RunRequest:
         following = str(last.to_period("M") + 1)
         decided = is_schedulable(study, market) and any(id.month == following for id in current)
         return (
-            upcoming_day(market, following)
-            if decided and last >= previous_close(exchange_of(market), following)
-            else None
+            upcoming_day(market, following) if decided and last >= previous_close(market.calendar, following) else None
         )

@@ -6,20 +6,25 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ssdfolio.accounts.ledger import read_ledger
+from ssdfolio.accounts.prices import PriceBook
 from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.history import history_of
 from ssdfolio.engine.schedule import TooLittleHistoryError
 from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
-from ssdfolio.pipeline.setup import MonthOptions, Prices, load_prices
+from ssdfolio.pipeline.opening import require_own_record, with_flags
+from ssdfolio.pipeline.setup import Prices, load_prices
 from ssdfolio.schemas.errors import InputError, OperationalError
 from ssdfolio.schemas.study import Study
 from ssdfolio.store.studies import find_study, is_study_file
 from ssdfolio.strategies.catalogue import strategies_of
 from ssdfolio.strategies.types import Window
 from ssdfolio.trading import due
-from ssdfolio.trading.account import open_account
+from ssdfolio.trading.account import account_from_holdings, account_names
+from ssdfolio.trading.closes import closes_of
 from ssdfolio.trading.month import traded_portfolio
+from ssdfolio.trading.request import MonthRequest
 
 
 def verify_study(study: Study, market: Market) -> None:
@@ -40,9 +45,20 @@ def verify_schedule(study: Study, prices: Prices) -> None:
     """Also that the study can run every month with no one there, orders included."""
     due.check_schedulable(study, prices.market)
     verify_study(study, prices.market)
-    day = prices.market.returns.index[-1]
-    account = open_account(MonthOptions().applied(study), prices.quotes, prices.market, day, day)
-    traded_portfolio(study, insist=account is not None)
+    study, market, day = with_flags(study, MonthRequest()), prices.market, prices.market.returns.index[-1]
+    names = account_names(study)
+    traded_portfolio(study, insist=bool(names))
+    closes, book = closes_of(market, prices.quotes, day, day) if names else None, PriceBook(market)
+    for name in names if closes else ():
+        try:
+            if name is not None and study.account[name].transactions:
+                read_ledger(name, study.account[name], study, book)
+            elif closes:
+                account_from_holdings(name, study, market, closes)
+        except InputError as error:
+            if name is None:
+                raise
+            warnings.warn(f"{name} would get no orders. {error}", stacklevel=1)  # the other accounts still would
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,7 @@ def to_serve(references: Sequence[str]) -> list[Served]:
     for reference in references:
         due.check_open_ended(study := find_study(reference))
         due.check_schedulable(study)
+        require_own_record(reference, study)
         try:
             verify_schedule(study, prices := load_prices(study))
             exchange = due.exchange_of(prices.market)
@@ -69,6 +86,6 @@ def to_serve(references: Sequence[str]) -> list[Served]:
         served.append(
             Served(str(Path(reference).absolute()) if is_study_file(reference) else study.name, study, exchange)
         )
-    if len({one.study.name for one in served}) < len(served):
+    if len({entry.study.name for entry in served}) < len(served):
         raise InputError("Two of the studies have the same name, and would share their results. Rename one.")
     return served

@@ -21,7 +21,9 @@ def as_text(cell: str) -> str:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     guarded = {name: table[name].map(as_text, na_action="ignore") for name in table.select_dtypes("str")}
-    text: str = table.assign(**guarded).to_csv(index=False, lineterminator="\n")
+    text: str = (
+        table.assign(**guarded).rename(columns=lambda name: as_text(str(name))).to_csv(index=False, lineterminator="\n")
+    )
     return text.encode()
 
 

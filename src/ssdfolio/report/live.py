@@ -1,23 +1,24 @@
-"""An issued month for people: the same parts for the terminal, the Prefect UI and the report; a message; a basket."""
+"""An issued month for people: the same parts for the terminal, the Prefect UI and the report, and its message."""
 
 from collections.abc import Iterator, Mapping
 
 from ssdfolio.engine.decisions import Decision
 from ssdfolio.optimize.dominance import TOLERANCE
-from ssdfolio.report.export import to_csv
 from ssdfolio.report.grids import Grid
 from ssdfolio.report.wording import counted
-from ssdfolio.schemas.trading import Trading
+from ssdfolio.schemas.errors import listed
+from ssdfolio.trading.alerts import RELEASE, hold_message
 from ssdfolio.trading.orders import OrderList
 from ssdfolio.trading.proposal import Proposal
-from ssdfolio.trading.record import Issue, Move, Revision
+from ssdfolio.trading.record import Issue, Move, Purpose, Revision
 
 HOLDINGS_NAMED = 5
-DOUBTS_NAMED = 3
+NOTES_NAMED = 3  # a chat message has a limit on its length
+ACCOUNTS_NAMED = 10
 
 
-def parts(issue: Issue) -> Iterator[Grid | str]:
-    """The weights, their certificate, why they changed, and the orders."""
+def parts(issue: Issue, *, with_warnings: bool = False) -> Iterator[Grid | str]:
+    """The weights, their certificate, why they changed, and each account's orders."""
     id, held = issue.id, _largest_first(issue.decision.held)
     title = f"{issue.study}, {id.month}: {id.strategy} on a {id.window}-day window"
     yield Grid(title, ["ticker", "weight"], [[ticker, f"{weight:.4%}"] for ticker, weight in held])
@@ -26,18 +27,38 @@ def parts(issue: Issue) -> Iterator[Grid | str]:
         header = ["ticker", "from", "to", "last mean", "mean", "in the tails", "limit"]
         title = "Why it changed: each stock's yearly mean, its daily return in the tails that bind, and the limit on it"
         yield Grid(title, header, list(map(_move, issue.moves)), sentence_columns=1)
-    if orders := issue.orders:
-        rows = [
-            [one.side, one.ticker, f"{one.shares:,.10g}", f"{one.price:,.4f}", f"{one.value:,.2f}"]
-            for one in orders.orders
+    yield from orders_parts(issue.lists, with_warnings=with_warnings)
+
+
+def orders_parts(lists: Mapping[str | None, OrderList], *, with_warnings: bool = False) -> Iterator[Grid | str]:
+    """Each account's orders and totals, and then the notes on their prices, each once."""
+    for account, orders in lists.items():
+        yield _orders_grid(account, orders)
+        totals = [
+            f"Account {orders.wealth:,.2f}, costs {orders.costs:,.2f}, leftover cash {orders.leftover:,.2f}.",
+            f"Turnover {orders.turnover:.2%}. Distance from target {orders.distance:.3%}.",
         ]
-        title = f"Orders at the close of {orders.day}" if rows else "No order would come closer to the target."
-        yield Grid(title, ["side", "ticker", "shares", "price", "value"], rows, text_columns=2)
-        yield (
-            f"Account {orders.wealth:,.2f}, costs {orders.costs:,.2f}, leftover cash {orders.leftover:,.2f}.\n"
-            f"Turnover {orders.turnover:.2%}. Distance from target {orders.distance:.3%}."
-        )
-        yield from orders.notes
+        if orders.margin is not None:
+            verdict = "dominates" if orders.dominates else "does not dominate"
+            totals.append(
+                f"Certificate: its own target {verdict} the index, with margin {_basis_points(orders.margin)}."
+            )
+        yield "\n".join(totals)
+        yield from (f"Warning: {warning}" for warning in orders.warnings if with_warnings)
+    yield from dict.fromkeys(note for orders in lists.values() for note in orders.notes)
+
+
+def accounts_grid(proposal: Proposal) -> Grid:
+    """A row for each named account that the run served."""
+    rows = [
+        [name, "issued", str(len(orders.orders)), f"{orders.wealth:,.2f}", f"{orders.turnover:.1%}", ""]
+        for name, orders in proposal.orders.items()
+        if name is not None
+    ]
+    rows += [[name, "held", "", "", "", proposal.blocking(name)[0].observation] for name in proposal.held_accounts]
+    rows += [[name, "failed", "", "", "", reason] for name, reason in proposal.failures.items()]
+    header = ["account", "state", "orders", "value", "turnover", "why"]
+    return Grid(f"Accounts in {proposal.id.month}", header, sorted(rows), text_columns=2, sentence_columns=1)
 
 
 def certificate(decision: Decision) -> str:
@@ -62,52 +83,80 @@ def certificate(decision: Decision) -> str:
 
 
 def cautions(proposal: Proposal) -> list[str]:
-    """Each doubt that did not hold the month, and whatever else bears on trading it."""
-    return [*_passed(proposal), *proposal.warnings, *proposal.left_out]
+    """Whatever bears on trading without holding it, the most urgent first."""
+    of_lists = [
+        f"{name}: {warning}" if name else warning
+        for name, orders in proposal.orders.items()
+        for warning in orders.warnings
+    ]
+    accepted = [f"Accepted: {found}" for found in proposal.accepted]
+    checked = [f"Checked: {found}" for found in proposal.alerts if not found.material]
+    return [*of_lists, *accepted, *proposal.warnings, *checked]
 
 
-def _passed(proposal: Proposal) -> list[str]:
-    """The doubts that did not hold the month, those that were accepted first."""
-    passed = (doubt for doubt in proposal.doubts if doubt not in proposal.blocking)
-    ordered = sorted(passed, key=lambda doubt: not doubt.material)
-    return [f"{'Accepted' if doubt.material else 'Checked'}: {doubt}" for doubt in ordered]
+def stop_message(proposal: Proposal) -> str:
+    """Say why the month, or each of its accounts that gets no orders, is stopped."""
+    if blocking := proposal.blocking():
+        return hold_message(proposal.id.month, blocking)
+    reasons = {name: hold_message(proposal.id.month, proposal.blocking(name)) for name in proposal.held_accounts}
+    reasons |= {name: f"{name}: {reason} No orders were made for it." for name, reason in proposal.failures.items()}
+    shown, others = list(reasons.values())[:ACCOUNTS_NAMED], list(reasons)[ACCOUNTS_NAMED:]
+    return "\n\n".join([*shown, *([f"Nor have {listed(others)} any orders: see `ssdfolio status`."] if others else [])])
 
 
-def message(proposal: Proposal, revision: Revision, file: str | None, others: int) -> tuple[str, str]:
-    """A subject and a short body, which leads with the traded portfolio."""
-    issue, decision = proposal.issue, proposal.issue.decision
-    what = f"revision {revision.revision} of its weights" if revision.revision > 1 else "its weights"
+def message(
+    proposal: Proposal, revision: Revision, files: Mapping[str | None, str], purpose: Purpose
+) -> tuple[str, str]:
+    """A subject and a short body, which leads with the traded portfolio and covers every account."""
+    id, decision = proposal.id, proposal.decision
     held = _largest_first(decision.held)
     largest = ", ".join(f"{ticker} {weight:.1%}" for ticker, weight in held[:HOLDINGS_NAMED])
     more = f" and {len(held) - HOLDINGS_NAMED} more" if len(held) > HOLDINGS_NAMED else ""
+    fallback = f" Fallback: {decision.fallback}." if decision.fallback else ""
     lines = [
-        f"{issue.id.strategy}, {issue.id.window} days: {largest}{more}.",
-        f"It {'dominates' if decision.dominates else 'does not dominate'} the index over the window."
-        + (f" Fallback: {decision.fallback}." if decision.fallback else ""),
+        f"{id.strategy}, {id.window} days: {largest}{more}.",
+        f"It {'dominates' if decision.dominates else 'does not dominate'} the index over the window.{fallback}",
     ]
     if revision.reason:
         lines.append(f"It replaces the earlier weights and orders: {revision.reason}")
-    if orders := issue.orders:
-        place = file or "`ssdfolio results STUDY orders`"
-        lines.append(f"{counted(len(orders.orders), 'order')}, turnover {orders.turnover:.1%}: see {place}")
-    notes = [*proposal.warnings, *proposal.remarks, *_passed(proposal), *proposal.left_out]  # the most urgent first
-    lines += notes[:DOUBTS_NAMED]
-    if rest := [
-        counted(count, noun)
-        for count, noun in ((len(notes) - DOUBTS_NAMED, "more note"), (others, "other portfolio"))
-        if count > 0
-    ]:
-        lines.append(f"The run in the Prefect UI has {' and '.join(rest)}.")
-    return f"ssdfolio: {issue.study} has {what} for {revision.month}", "\n".join(lines)
+    for name, orders in list(proposal.orders.items())[:ACCOUNTS_NAMED]:
+        place = files.get(name, "`ssdfolio results STUDY orders`")
+        summary = f"{counted(len(orders.orders), 'order')}, turnover {orders.turnover:.1%}: see {place}"
+        lines.append(f"{name}: {summary}" if name else summary)
+    if (rest := len(proposal.orders) - ACCOUNTS_NAMED) > 0:
+        lines.append(f"{counted(rest, 'more account')} got orders.")
+    notes = [*cautions(proposal), *proposal.remarks]
+    lines += notes[:NOTES_NAMED]
+    if len(notes) > NOTES_NAMED:
+        lines.append(f"The run in the Prefect UI has {counted(len(notes) - NOTES_NAMED, 'more note')}.")
+    if proposal.is_stopped:
+        lines += ["", stop_message(proposal), RELEASE]
+    return _subject(proposal, revision, purpose), "\n".join(lines)
 
 
-def basket(orders: OrderList, trading: Trading) -> bytes:
-    """The orders as CSV, in the broker's columns and words where the study gives them."""
-    table = orders.table
-    table["side"] = table["side"].replace(trading.sides)
-    if trading.columns:
-        table = table[list(trading.columns)].rename(columns=trading.columns)
-    return to_csv(table.assign(**trading.constants))
+def _subject(proposal: Proposal, revision: Revision, purpose: Purpose) -> str:
+    if purpose != "rebalance":
+        return f"ssdfolio: {proposal.study} has orders to {purpose} cash"
+    what = f"revision {revision.revision} of its weights" if revision.revision > 1 else "its weights"
+    stopped = len(proposal.held_accounts) + len(proposal.failures)
+    ending = f", with {counted(stopped, 'account')} on hold" if stopped else ""
+    return f"ssdfolio: {proposal.study} has {what} for {revision.month}{ending}"
+
+
+def _orders_grid(account: str | None, orders: OrderList) -> Grid:
+    header = ["side", "ticker", "shares", "price", "value"]
+    rows = [
+        [
+            order.side,
+            order.ticker,
+            f"{order.shares:,.10g}",
+            f"{order.price:,.4f} {order.currency or ''}".strip(),
+            f"{order.value:,.2f}",
+        ]
+        for order in orders.orders
+    ]
+    title = f"Orders at the close of {orders.day}" if rows else "No order would come closer to the target."
+    return Grid(f"{account}: {title}" if account else title, header, rows, text_columns=2)
 
 
 def _largest_first(weights: Mapping[str, float]) -> list[tuple[str, float]]:

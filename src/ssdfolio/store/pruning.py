@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from ssdfolio.schemas import database as db
 from ssdfolio.store.database import Store
-from ssdfolio.store.runs import Run, runs_of
+from ssdfolio.store.runs import Run, latest_with, runs_of
 
 _IDS_A_STATEMENT = 5000
 
@@ -38,7 +38,7 @@ def surplus(store: Store, study: str, keep: int) -> Surplus:
             _portfolios(connection, ids),
             _forecasts(connection, ids),
             sorted({run.data_version for run in old} - versions),
-            sorted({run.run_uid for run in old} - flow_runs),
+            sorted({run.run_uid for run in old if run.run_uid} - flow_runs),
         )
 
 
@@ -52,22 +52,33 @@ def needed(connection: sa.Connection, without: Collection[int] = ()) -> tuple[se
 
 
 def _behind_the_record(connection: sa.Connection, study: str, runs: list[Run]) -> set[int]:
-    kept = set(connection.scalars(sa.union(sa.select(db.revisions.c.run_id), sa.select(db.issued.c.run_id))))
-    made = sa.select(db.order_lists.c.made_at).join(db.revisions).where(db.revisions.c.study == study)
-    monthly = [(run.finished, run.id) for run in runs if run.kind == "monthly" and run.finished]
-    for at in connection.scalars(made):  # a list is stored just after its run, in the same transaction
-        kept.add(max((id for finished, id in monthly if finished <= at), default=0))
-    held = set(connection.scalars(_held_versions().filter_by(study=study)))
+    tables = (db.revisions, db.issued, db.order_lists, db.closings)
+    kept = set(connection.scalars(sa.union(*(sa.select(table.c.run_id) for table in tables))))
+    kept |= {latest_with(connection, study, name) for name in ("track", "nav")}
+    holds = connection.execute(_open_holds(db.month_states.c.at, db.month_states.c.data_version).filter_by(study=study))
     # A hold may have reused decisions of the run before it, and a trial of settings is judged against the first run.
-    for at in connection.scalars(sa.select(db.setbacks.c.at).filter_by(study=study, kind="held", cleared=False)):
-        complete = [run for run in runs if run.status == "complete"]
-        before = [run for run in complete if run.started <= at or run.data_version in held]
+    complete = [run for run in runs if run.status == "complete"]
+    for at, version in holds:
+        before = [run for run in complete if run.started <= at or run.data_version == version]
         kept |= {run.id for run in complete[:1] + before[-1:]}
-    return kept
+    return kept - {None}
+
+
+def _open_holds(*columns: sa.Column[Any]) -> sa.Select[Any]:
+    """Select the holds that no issue of their month, or of a later one, has followed."""
+    hold, later = db.month_states.c, db.month_states.alias().c
+    released = sa.exists().where(
+        later.study == hold.study,
+        later.id > hold.id,
+        later.month >= hold.month,
+        later.state == "issued",
+        later.account.is_not_distinct_from(hold.account),
+    )
+    return sa.select(*columns).where(hold.state == "held", ~released)
 
 
 def _held_versions() -> sa.Select[Any]:
-    return sa.select(db.setbacks.c.data_version).filter_by(cleared=False).where(db.setbacks.c.data_version.is_not(None))
+    return _open_holds(db.month_states.c.data_version).where(db.month_states.c.data_version.is_not(None))
 
 
 def _among(column: sa.ColumnElement[int], ids: Collection[int]) -> sa.ColumnElement[bool]:

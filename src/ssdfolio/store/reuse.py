@@ -76,7 +76,7 @@ def save_work(
 
 def decisions_of(store: Store, run: Run) -> Decisions:
     with store.reading() as connection:
-        return decisions_in(connection, db.decisions, rows_of(run, "decisions"))
+        return decisions_in(connection, db.decisions, rows_of(run.id, "decisions"))
 
 
 def decisions_in(connection: sa.Connection, uses: sa.Table, which: sa.ColumnElement[bool]) -> Decisions:

@@ -1,24 +1,31 @@
-"""Runs and their result tables. A run is stored whole in one transaction, and never changed."""
+"""Runs and their result tables. A backtest is stored whole in one transaction, and never changed.
+
+A live month's run is added with its orders, and gets its tables afterwards.
+"""
 
 import datetime as dt
 import hashlib
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
+import ssdfolio
 from ssdfolio.evaluate.results import Results
 from ssdfolio.schemas import database as db
+from ssdfolio.schemas.account import ACCOUNT_COLUMNS
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.study import Study
 from ssdfolio.schemas.tables import COLUMNS, RUN_COLUMNS, table, weights_table
 from ssdfolio.store.bulk import insert_frame
 from ssdfolio.store.database import Store
+
+NO_BACKTEST = "no-backtest"  # the status of a run that made orders or a restatement, and has no backtest's tables
 
 
 @dataclass(frozen=True)
@@ -43,8 +50,16 @@ class Run(Provenance):
     computed: int = 0
     reused: int = 0
     fitted: int = 0
+    failure: str | None = None  # what went wrong after its orders were stored
     finished: dt.datetime | None = None  # this and the id are given by the store
     id: int = 0
+
+    @classmethod
+    def of(cls, study: Study, kind: str, data_version: str, study_file: str | None) -> "Run":
+        """A run of `study` that starts now, outside any flow."""
+        started, settings = dt.datetime.now(dt.UTC).replace(tzinfo=None), study.model_dump(mode="json")
+        made_by = "", data_version, ssdfolio.__version__
+        return cls(*made_by, study.name, kind, started, settings, list(study.given), study_file)
 
     @property
     def provenance(self) -> Provenance:
@@ -65,11 +80,11 @@ class Run(Provenance):
 
 
 def publish(connection: sa.Connection, run: Run, tables: Mapping[str, pd.DataFrame]) -> Run:
-    """Store `run` with its tables. One that an earlier run of the study has already is not stored again.
+    """Store `run` with its tables, or finish it if it has a row already. A table is stored once for all equal ones.
 
     `tables["decisions"]` carries the further column `portfolio_id`.
     """
-    run = add_run(connection, run)
+    run = update_run(connection, run) if run.id else add_run(connection, run)
     for name, frame in tables.items():
         if name == "decisions":
             frame = frame.assign(revision=_revisions(connection, run.study, frame))
@@ -101,10 +116,24 @@ def add_run(connection: sa.Connection, run: Run) -> Run:
     return Run(**row, id=connection.execute(db.runs.insert().returning(db.runs.c.id), row).scalar_one())
 
 
-def rows_of(run: Run, name: str) -> sa.ColumnElement[bool]:
-    """Selects the run's rows of the result table `name`."""
-    holder = sa.select(db.run_tables.c.holder_id).filter_by(run_id=run.id, name=name).scalar_subquery()
-    return db.RESULTS[name].c.run_id == sa.func.coalesce(holder, run.id)
+def update_run(connection: sa.Connection, run: Run) -> Run:
+    run = replace(run, finished=dt.datetime.now(dt.UTC).replace(tzinfo=None))
+    outcome = {key: getattr(run, key) for key in ("status", "computed", "reused", "fitted", "failure", "finished")}
+    connection.execute(db.runs.update().filter_by(id=run.id), outcome)
+    return run
+
+
+def rows_of(run_id: int, name: str) -> sa.ColumnElement[bool]:
+    """Select a run's rows of the result table `name`."""
+    holder = sa.select(db.run_tables.c.holder_id).filter_by(run_id=run_id, name=name).scalar_subquery()
+    return db.RESULTS[name].c.run_id == sa.func.coalesce(holder, run_id)
+
+
+def latest_with(connection: sa.Connection, study: str, name: str) -> int | None:
+    """The number of the study's last run that stored the table `name`."""
+    query = sa.select(sa.func.max(db.runs.c.id)).join(db.run_tables, db.runs.c.id == db.run_tables.c.run_id)
+    number: int | None = connection.scalar(query.where(db.runs.c.study == study, db.run_tables.c.name == name))
+    return number
 
 
 def _revisions(connection: sa.Connection, study: str, decisions: pd.DataFrame) -> list[int]:
@@ -146,26 +175,42 @@ def find_run(store: Store, study: str, number: int | None = None, *, or_rejected
         raise InputError(f'No study named "{study}" is stored (stored: {names}). Run it first with `ssdfolio run`.')
     if number is not None and not (runs := [run for run in runs if run.id == number]):
         raise InputError(f'"{study}" has no run {number}. `ssdfolio results STUDY runs` lists them.')
-    if not (usable := [run for run in runs if or_rejected or run.status == "complete"]):
-        raise InputError(
-            f'Run {runs[-1].id} of "{study}" was stopped by validation, so it has no results. '
-            "See why with `ssdfolio results STUDY findings`, repair the data and run again."
-        )
-    return usable[-1]
+    if usable := [run for run in runs if or_rejected or run.status == "complete"]:
+        return usable[-1]
+    if runs[-1].status == NO_BACKTEST:
+        cause = f": {runs[-1].failure}" if runs[-1].failure else "."
+        raise InputError(f'Run {runs[-1].id} of "{study}" has no backtest{cause} `ssdfolio run` makes one.')
+    raise InputError(
+        f'Run {runs[-1].id} of "{study}" was stopped by validation, so it has no results. '
+        "See why with `ssdfolio results STUDY findings`, repair the data and run again."
+    )
+
+
+def run_numbered(store: Store, study: str, number: int | None) -> Run:
+    """The study's run `number` whatever its status, or with no number its latest."""
+    return find_run(store, study, number, or_rejected=True)
 
 
 def read_table(store: Store, run: Run, name: str) -> pd.DataFrame:
     with store.reading() as connection:
-        if name == "weights":
-            made = db.decisions.c
-            query = sa.select(made.window, made.strategy, made.date, db.portfolios.c.weights).join(db.portfolios)
-            return weights_table(
-                connection.execute(query.where(rows_of(run, "decisions")).order_by(made.position)).all()
-            )
-        stored = db.RESULTS[name].c
-        query = sa.select(*(stored[column] for column in COLUMNS[name])).where(rows_of(run, name))
-        rows = connection.execute(query.order_by(stored.position))
-        return table(name, pd.DataFrame(map(tuple, rows), columns=list(COLUMNS[name])))
+        if name != "weights":
+            return read_rows(connection, run.id, name)
+        made = db.decisions.c
+        query = sa.select(made.window, made.strategy, made.date, db.portfolios.c.weights).join(db.portfolios)
+        return weights_table(
+            connection.execute(query.where(rows_of(run.id, "decisions")).order_by(made.position)).all()
+        )
+
+
+def read_rows(
+    connection: sa.Connection, run_id: int | None, name: str, except_accounts: Collection[str] = ()
+) -> pd.DataFrame:
+    """Read a run's stored table `name`, with its types. It is empty where there is no run."""
+    columns, stored = (COLUMNS | ACCOUNT_COLUMNS)[name], db.RESULTS[name].c
+    query = sa.select(*(stored[column] for column in columns)).order_by(stored.position)
+    query = query.where(stored.account.not_in(list(except_accounts))) if except_accounts else query
+    rows = connection.execute(query.where(rows_of(run_id, name))).all() if run_id else []
+    return pd.DataFrame(map(tuple, rows), columns=list(columns)).astype(columns)
 
 
 def read_results(store: Store, run: Run, without: Collection[str] = ()) -> Results:
@@ -176,7 +221,7 @@ def read_results(store: Store, run: Run, without: Collection[str] = ()) -> Resul
 
 def read_findings(store: Store, run: Run) -> list[Finding]:
     stored = db.RESULTS["findings"].c
-    query = sa.select(*(stored[field.name] for field in fields(Finding))).where(rows_of(run, "findings"))
+    query = sa.select(*(stored[field.name] for field in fields(Finding))).where(rows_of(run.id, "findings"))
     with store.reading() as connection:
         return [Finding(*row) for row in connection.execute(query.order_by(stored.position))]
 

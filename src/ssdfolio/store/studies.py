@@ -9,7 +9,7 @@ from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.study import Study, load_study, name_of_data, plain_name, study_of_data
 from ssdfolio.store.connection import NoStoreError, open_store
 from ssdfolio.store.database import Store
-from ssdfolio.store.issues import studies_set_back
+from ssdfolio.store.record import settings_by_study
 from ssdfolio.store.runs import current_run, runs_of, studies_run
 
 
@@ -55,13 +55,13 @@ def stored_study(store: Store, name: str) -> Study | None:
     if runs := runs_of(store, name):
         return (current_run(store, name) or runs[-1]).as_study()
     with store.reading() as connection:
-        settings = studies_set_back(connection).get(name)
+        settings = settings_by_study(connection).get(name)
     return Study.parse(settings, where=f'The stored study "{name}"') if settings else None
 
 
 def study_names(store: Store) -> list[str]:
     with store.reading() as connection:
-        return sorted({*studies_run(store), *studies_set_back(connection)})
+        return sorted({*studies_run(store), *settings_by_study(connection)})
 
 
 def is_study_file(reference: str) -> bool:

@@ -1,156 +1,121 @@
-"""The account that is traded: its holdings, and what a share costs on the trading day."""
+"""An account as it stands on the trading day: from a file of holdings, or from its transactions."""
 
-import datetime as dt
-import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-import pandas as pd
-
-from ssdfolio.market.delistings import DELISTING
-from ssdfolio.market.files.holdings import read_holdings
-from ssdfolio.market.files.lists import read_delistings
-from ssdfolio.market.frequency import DAILY, is_unchanged
+from ssdfolio.accounts.breaks import Break
+from ssdfolio.accounts.ledger import read_ledger
+from ssdfolio.accounts.orders import IssuedOrders
+from ssdfolio.accounts.prices import PriceBook
+from ssdfolio.accounts.reconcile import reconcile
+from ssdfolio.market.files.holdings import read_statement
 from ssdfolio.market.market import Market
-from ssdfolio.market.quotes import Quotes
-from ssdfolio.market.repair.series import format_ratio
-from ssdfolio.market.repair.table import listed_splits
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.study import Study
-
-Splits = Mapping[str, Mapping[dt.date, float]]
-
-LEAST_RESCALING = 0.15  # in logs; dividends rescale an adjusted close by less
-CLOSES_COMPARED = 5  # their median ignores a corrected print
+from ssdfolio.schemas.trading import AccountKeys
+from ssdfolio.trading.closes import Closes, require_share_prices
+from ssdfolio.trading.record import LiveRecord, StoredOrders
 
 
 @dataclass(frozen=True)
 class Account:
-    """Prices and holdings are both in the shares of `trading_day`."""
+    """What an account holds, under today's names and in the shares of the trading day."""
 
-    holdings: Mapping[str, float]  # shares, without the unmanaged ones
+    name: str | None  # None for the account under [rebalance]
+    settings: AccountKeys
+    holdings: Mapping[str, float]  # without the unmanaged ones
     cash: float
-    closes: pd.DataFrame  # by ticker: its `price`, and the `price_date` of the close behind it
-    day: pd.Timestamp  # of the latest closes
-    trading_day: pd.Timestamp
-    halted: Collection[str] = ()  # the tickers that have stopped trading
-    remarks: Mapping[str, str] = field(default_factory=dict)  # on a ticker's price
-    adjusted: Collection[str] = ()  # the tickers whose price may be an adjusted close
-    rescaled: Mapping[str, float] = field(default_factory=dict)  # on old closes, by a factor that no listed split has
+    breaks: Sequence[Break] | None = None  # from reconciling its transactions; None if it has none
 
-    def values(self) -> pd.Series:
-        """Of the holdings that can be traded."""
-        shares = pd.Series(self.holdings, dtype=float).drop(list(self.halted), errors="ignore")
-        return shares * self.closes["price"].reindex(shares.index)
+    @property
+    def is_cash_alone(self) -> bool:
+        """Whether it is only a sum to invest, with nothing said of what is held."""
+        return self.settings.holdings is None and self.breaks is None
 
-    def weights(self) -> dict[str, float]:
-        values = self.values()
-        return dict(zip(values.index, (values / (values.sum() + self.cash)).tolist(), strict=True))
+    def values(self, closes: Closes) -> dict[str, float]:
+        """Value the holdings that can be traded."""
+        tradable = (ticker for ticker in self.holdings if ticker not in closes.halted)
+        return {ticker: self.holdings[ticker] * closes[ticker].value for ticker in tradable}
 
-
-def open_account(
-    study: Study,
-    quotes: Quotes,
-    market: Market,
-    day: pd.Timestamp,
-    trading_day: pd.Timestamp,
-    last_data: Market | None = None,
-) -> Account | None:
-    """The account of `study.rebalance` at the closes of `day`; None where it gives neither holdings nor cash.
-
-    `last_data`, that of an earlier issue, shows which closes the source has adjusted since.
-    """
-    trading = study.rebalance
-    if trading.holdings is None and trading.cash is None:
-        if trading.output:
-            raise InputError("Orders need an account. Give --holdings FILE, --cash X, or both.")
-        return None
-    if market.raw_close.empty:
-        raise InputError("Orders need prices, and this study's data holds returns. Give it a file of prices.")
-    if unknown := [ticker for ticker in trading.lots if ticker not in market.returns]:
-        raise InputError(f"lots names {', '.join(unknown)}, which the data lacks. Correct or remove the name.")
-    factors = _rescalings(market, last_data) if last_data else {}
-    closes, remarks, rescaled = _closes(market, listed_splits(quotes, study), day, trading_day, factors)
-    holdings, halted = _holdings(study, market, closes.index), _halted(study, market, day, trading_day)
-    if holdings.keys() <= halted and not trading.cash:
-        raise InputError("The account is empty. Give --cash, or a holdings file with shares that can be traded.")
-    adjusted = [ticker for ticker in closes.index if ticker not in quotes.raw_close and ticker not in quotes.dividends]
-    return Account(holdings, trading.cash or 0.0, closes, day, trading_day, halted, remarks, adjusted, rescaled)
+    def weights(self, closes: Closes) -> dict[str, float]:
+        values = self.values(closes)
+        wealth = sum(values.values()) + self.cash
+        return {ticker: value / wealth for ticker, value in values.items()}
 
 
-def _halted(study: Study, market: Market, day: pd.Timestamp, trading_day: pd.Timestamp) -> set[str]:
-    """Delisted, frozen, or two closes behind. A day that most stocks lack counts against none."""
-    recent = market.returns.loc[:day].iloc[-2 * DAILY.frozen_rows :]
-    quoted = recent.notna().sum(axis=1)
-    recent = recent[2 * quoted > quoted.max()].iloc[-DAILY.frozen_rows :]
-    stopped = recent.iloc[-2:].isna().all() | is_unchanged(recent.fillna(0).to_numpy()).all(axis=0)
-    endings = [(one.ticker, one.date) for one in market.findings if one.check == DELISTING]
-    if study.delistings:  # the market knows none that lies after its prices
-        listing = read_delistings(study.delistings, study)
-        endings += [
-            (ticker, on.date()) for ticker, on in zip(listing["ticker"], listing["date"], strict=True) if on > day
-        ]
-    ended = (ticker for ticker, on in endings if ticker and on and on <= trading_day.date())
-    return {*recent.columns[stopped], *ended}
+def account_names(study: Study) -> list[str | None]:
+    """The study's named accounts, or None alone for the account under [rebalance]."""
+    return [None] if study.rebalance.has_account else list(study.account)
 
 
-def _rescalings(market: Market, last_data: Market) -> dict[str, float]:
-    """What the latest closes of `last_data` have been multiplied by since."""
-    factors = (market.raw_close / last_data.raw_close).dropna(how="all").iloc[-CLOSES_COMPARED:].median()
-    return dict(factors.dropna().items())
+def settings_of(study: Study, name: str | None) -> AccountKeys:
+    return study.rebalance if name is None else study.account[name]
 
 
-def _closes(
-    market: Market, splits: Splits, day: pd.Timestamp, trading_day: pd.Timestamp, factors: Mapping[str, float]
-) -> tuple[pd.DataFrame, dict[str, str], dict[str, float]]:
-    """Each ticker's last close, in the shares of the trading day; remarks; and the `factors` that no split explains."""
-    known = market.raw_close.loc[:day].dropna(axis=1, how="all")
-    closes = pd.DataFrame({"price": known.ffill().iloc[-1], "price_date": known.notna()[::-1].idxmax()})
-    late = closes.loc[closes["price_date"] < day, "price_date"]
-    remarks = {ticker: f"{ticker} is priced at its last close, of {date:%Y-%m-%d}." for ticker, date in late.items()}
-    rescaled = {ticker: factor for ticker, factor in factors.items() if abs(math.log(factor)) > LEAST_RESCALING}
-    for ticker in closes.index.intersection(list(splits)):
-        close, date = closes.loc[ticker]
-        since = {on: ratio for on, ratio in splits[ticker].items() if date.date() < on <= trading_day.date()}
-        if not since:
-            continue
-        ratio = math.prod(since.values())
-        # A source may adjust its closes on the morning of a split, before it has one of the new shares.
-        if ticker in factors and abs(math.log(factors[ticker] * ratio)) < abs(math.log(ratio)) / 4:
-            rescaled.pop(ticker, None)
-            price = f"and the source has already adjusted its close to {close:.6g}"
-        else:
-            closes.loc[ticker, "price"] = close / ratio
-            price = f"so its close of {close:.6g} counts as {close / ratio:.6g}"
-            price += "" if ticker in factors else " (which is wrong if the source has adjusted that close already)"
-        remarks[ticker] = (
-            f"{ticker} splits {format_ratio(ratio)} on {max(since)}, {price}. "
-            "Its holding and its order are in the new shares."
-        )
-    for ticker, factor in rescaled.items():
-        remarks.setdefault(
-            ticker,
-            f"{ticker}'s old closes are {factor:.3g} times what they were at the last issue, and no listed split "
-            "explains that. Check its price.",
-        )
-    return closes, remarks, rescaled
-
-
-def _holdings(study: Study, market: Market, priced: Collection[str]) -> dict[str, float]:
-    trading, holdings = study.rebalance, defaultdict[str, float](float)
-    unmanaged = {ticker.casefold() for ticker in trading.unmanaged}
-    if bought := [
-        ticker for ticker in market.returns if ticker.casefold() in unmanaged and ticker not in study.exclude
-    ]:
-        raise InputError(f"unmanaged names {listed(bought)}, which the study may buy. Add it to exclude as well.")
-    for ticker, shares in (read_holdings(trading.holdings, study) if trading.holdings else {}).items():
-        if shares and ticker.casefold() not in unmanaged:
-            alike = [name for name in priced if name.casefold() == ticker.casefold()]
-            holdings[alike[0] if len(alike) == 1 else ticker] += shares
-    if unpriced := [ticker for ticker in holdings if ticker not in priced]:
+def account_from_holdings(name: str | None, study: Study, market: Market, closes: Closes) -> Account:
+    """Open an account that has a file of holdings, a sum of cash, or both."""
+    settings, holdings = settings_of(study, name), defaultdict[str, float](float)
+    statement = read_statement(settings.holdings, study, market.returns.columns) if settings.holdings else None
+    unmanaged = {market.ticker(ticker).casefold() for ticker in settings.unmanaged}
+    for written, shares in statement.shares.items() if statement else ():
+        if shares and (ticker := market.ticker(written)).casefold() not in unmanaged:
+            holdings[ticker] += shares
+    require_share_prices(market, holdings)
+    if unpriced := [ticker for ticker in holdings if ticker not in closes]:
         raise InputError(
             f"No price for {listed(unpriced)} in the study's data. Check the spelling against its tickers, add the "
-            f'prices, or leave the holding alone with unmanaged = ["{unpriced[0]}"] under [rebalance].'
+            f'prices, or leave the holding alone with unmanaged = ["{unpriced[0]}"] under {_table(name)}.'
         )
-    return dict(holdings)
+    cash = settings.cash or 0.0
+    if name is not None and settings.cash is None and statement:
+        cash = sum(amount * market.rates.on(code or None, closes.day) for code, amount in statement.cash.items())
+    return _checked(Account(name, settings, dict(holdings), cash), study, market, closes)
+
+
+def account_from_transactions(
+    name: str, study: Study, book: PriceBook, closes: Closes, orders: Sequence[IssuedOrders], after_the_fact: bool
+) -> Account:
+    """Open an account from its ledger, reconciled with its statement and with our earlier `orders`.
+
+    Where a break holds the account, its holdings are the statement's: those are traded if the break is accepted.
+    """
+    settings = study.account[name]
+    found = reconcile(read_ledger(name, settings, study, book), orders, closes.day, closes.trading_day, after_the_fact)
+    balance = found.accepted_balance if found.holds else found.balance
+    holdings = {ticker: shares for ticker, shares in balance.shares.items() if shares > 0 and ticker in closes}
+    return _checked(Account(name, settings, holdings, balance.cash, found.breaks), study, book.market, closes)
+
+
+def issued_orders(record: LiveRecord, lists: Sequence[StoredOrders]) -> list[IssuedOrders]:
+    """One account's `lists` as its ledger is compared with them, without those that a later one replaced."""
+    issued = []
+    for place, stored in enumerate(lists):
+        if any(later.replaces(stored) for later in lists[place + 1 :]):
+            continue
+        content = stored.content
+        orders = IssuedOrders(content.day, content.trades, {order.ticker: order.price for order in content.orders})
+        model = record.issued_in(record.revision_of(stored), stored.portfolio)
+        if model and stored.purpose == "rebalance":
+            orders = replace(orders, model=model[1].held, target=content.target or model[1].held)
+        issued.append(orders)
+    return issued
+
+
+def _checked(account: Account, study: Study, market: Market, closes: Closes) -> Account:
+    settings, table = account.settings, _table(account.name)
+    if unknown := [ticker for ticker in settings.lots if market.ticker(ticker) not in closes]:
+        raise InputError(f"lots names {listed(unknown)}, which the data lacks. Correct or remove it under {table}.")
+    excluded = {*map(market.ticker, study.exclude)}
+    unmanaged = map(market.ticker, settings.unmanaged if account.name is None else ())
+    if bought := [ticker for ticker in unmanaged if ticker in market.returns and ticker not in excluded]:
+        raise InputError(f"unmanaged names {listed(bought)}, which the study may buy. Add it to exclude as well.")
+    if sum(account.values(closes).values()) + account.cash <= 0:
+        if account.breaks is None:
+            raise InputError("The account is empty. Give --cash, or a holdings file with shares that can be traded.")
+        raise InputError(f"The account has no value on {closes.trading_day:%Y-%m-%d}. Add its deposits to its files.")
+    return account
+
+
+def _table(name: str | None) -> str:
+    return "[rebalance]" if name is None else f"[account.{name}]"

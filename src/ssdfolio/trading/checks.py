@@ -1,77 +1,86 @@
-"""The pre-trade checks: decide the month under each other reading, and hold it where that matters."""
+"""The pre-trade checks. Every portfolio and list of orders passes all of them, whenever and however it is made."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ssdfolio.engine.changes import distance, moves_by_stock
-from ssdfolio.engine.decisions import Decision
-from ssdfolio.engine.plan import Decisions
-from ssdfolio.schemas.errors import InputError, listed
-from ssdfolio.strategies.types import Weights
-from ssdfolio.trading.doubts import Reading
+from ssdfolio.trading import account_checks, holdings_checks, market_checks, price_checks
+from ssdfolio.trading.alerts import Alert, WhatIf, alert
 from ssdfolio.trading.month import LiveMonth
-from ssdfolio.trading.record import Doubt
-
-DOUBTS_SPELT_OUT = 5
-DOUBTS_NAMED = 10  # a chat message has a limit on its length
-RELEASE = "Nothing was issued. To accept from the Prefect UI, run the study's deployment whose name ends in -accept."
+from ssdfolio.trading.review import Review
 
 
-class OnHoldError(InputError):
-    """The month issued nothing, and waits for corrected data or for `--accept`."""
+def unreadable_last_data(review: Review) -> Iterator[Alert]:
+    live = review.live
+    if live.data_fault and (last := live.standing or live.record.revision_before(live.month)):
+        yield alert("no-comparison", subject=last.month, stake=live.data_fault)
 
 
-def weighed(reading: Reading, live: LiveMonth, target: Decision, decisions: Decisions) -> Doubt:
-    """The reading's doubt, with what is at stake."""
-    doubt, weights = reading.doubt, reading.weights
-    if not reading.condition:
-        return replace(doubt, material=True)
-    try:
-        weights = live.decide(decisions, reading.returns).weights if reading.returns else weights
-    except InputError as error:
-        return replace(doubt, stake=f"{reading.condition}, there is no portfolio: {error}", material=True)
-    stake = _weights_at_stake(reading, live, target.weights, weights) or _orders_at_stake(reading, live, target)
-    return replace(doubt, stake=stake or "It makes no material difference.", material=bool(stake))
+def trial_settings(review: Review) -> Iterator[Alert | WhatIf]:
+    """Find a study that is given by name, and so stands for a run whose flags may have been only a trial."""
+    if trial := review.live.trial:
+        facts = {"study": review.live.study.name, "source": trial.source, "remedy": trial.remedy}
+        found = alert("what-if", subject=trial.changes, stake=trial.problem, **facts)
+        yield found if trial.usual_weights is None else WhatIf(found, "Under those", weights=trial.usual_weights)
 
 
-def _weights_at_stake(reading: Reading, live: LiveMonth, used: Weights, other: Weights | None) -> str | None:
-    threshold, own = live.study.rebalance.hold_threshold, reading.doubt.ticker or ""
-    if reading.if_traded and (weight := max(used.get(own, 0), (live.account_weights or {}).get(own, 0))) > threshold:
-        return f"It is {weight:.1%} of the portfolio, and {reading.if_traded}."
-    if other is None or (moved := distance(used, other)) <= threshold:
-        return None
-    moves = moves_by_stock(used, other)
-    ticker = own if moves.get(own, 0) > moved / 10 else max(moves, key=moves.__getitem__)
-    return (
-        f"{reading.condition}, {ticker} gets {other.get(ticker, 0):.1%} in place of {used.get(ticker, 0):.1%}, "
-        f"and {moved:.1%} of the portfolio differs."
-    )
+def failed_solve(review: Review) -> Iterator[Alert]:
+    if review.target.status == "failed":
+        yield alert("failed-solve", stake=review.target.note or "")
 
 
-def _orders_at_stake(reading: Reading, live: LiveMonth, target: Decision) -> str | None:
-    account, ticker = live.account, reading.doubt.ticker
-    if not account or ticker is None or ticker not in {*account.holdings, *target.held} - set(account.halted):
-        return None
-    closes = account.closes.copy()
-    closes.loc[ticker, "price"] *= reading.price_factor
-    holdings = {**account.holdings, **({} if reading.shares is None else {ticker: reading.shares})}
-    used, other = live.orders(target), live.orders(target, replace(account, closes=closes, holdings=holdings))
-    assert used
-    assert other
-    differences = used.trades.sub(other.trades, fill_value=0)
-    money = (differences * closes["price"]).abs().sum()
-    if money <= live.study.rebalance.hold_threshold * other.wealth:
-        return None
-    was, would = (f"{orders.trades.get(ticker, 0):+,.10g}" for orders in (used, other))
-    if was == would:
-        return f"{reading.condition}, the account is worth {other.wealth:,.0f} in place of {used.wealth:,.0f}."
-    return f"{reading.condition}, its order is {would} shares in place of {was}, and the orders differ by {money:,.0f}."
+CHECKS: tuple[Callable[[Review], Iterable[Alert | WhatIf]], ...] = (
+    market_checks.missing_days,
+    market_checks.frozen_index,
+    market_checks.market_moves,
+    market_checks.repeated_closes,
+    price_checks.suspect_moves,
+    price_checks.fresh_repairs,
+    price_checks.late_closes,
+    price_checks.missing_stocks,
+    price_checks.revised_returns,
+    price_checks.old_splits,
+    price_checks.takeover_targets,
+    unreadable_last_data,
+    trial_settings,
+    failed_solve,
+    market_checks.halted_stocks,
+    market_checks.coming_spin_offs,
+    market_checks.rescaled_closes,
+    holdings_checks.holdings_against_orders,
+    account_checks.ledger_breaks,
+    account_checks.unfilled_orders,
+    account_checks.cash_to_invest,
+    account_checks.mandate_breaches,
+)
 
 
-def hold_message(month: str, doubts: list[Doubt]) -> str:
-    """Which stock, what is at stake and what to do."""
-    lines = [f"{doubt}\n{doubt.remedy}" for doubt in doubts[:DOUBTS_SPELT_OUT]]
-    lines += map(str, doubts[DOUBTS_SPELT_OUT:DOUBTS_NAMED])
-    if others := doubts[DOUBTS_NAMED:]:
-        names = list(dict.fromkeys(doubt.ticker or doubt.check for doubt in others))
-        lines.append(f"There are further doubts about {listed(names)}.")
-    return f"{month} is on hold: " + "\n\n".join(lines)
+def run_checks(review: Review) -> list[Alert]:
+    """Run every check, and weigh what each finds."""
+    return [review.weighed(found) for check in CHECKS for found in check(review)]
+
+
+def accepted_before(live: LiveMonth, alerts: Sequence[Alert]) -> list[Alert]:
+    """The material `alerts` that an earlier issue accepted.
+
+    An alert with a date is accepted for good, since a move early in a month is new at two rebalances. Any other is
+    accepted for its month.
+    """
+    settled = [
+        replace(found, ticker=found.ticker and live.market.ticker(found.ticker))
+        for change in live.record.acceptances()
+        for found in change.alerts or ()
+        if found.date or change.month == live.month
+    ]
+    return [found for found in alerts if found.material and found.is_among(settled)]
+
+
+def accepted_now(live: LiveMonth, alerts: Sequence[Alert]) -> list[Alert]:
+    """The material `alerts` that this request accepts: only those that somebody has been shown.
+
+    A hold shows them. With none on record, a person at a terminal may have seen them in a dry run. A breach of the
+    mandate needs a hold even then, so that an `--accept` meant for a price never passes one.
+    """
+    material = [found for found in alerts if found.material and live.request.accept]
+    if shown := [found for hold in live.record.open_holds(live.month) for found in hold.alerts or ()]:
+        return [found for found in material if found.is_among(shown)]
+    return [found for found in material if live.request.by_hand and found.check != "mandate"]

@@ -5,6 +5,7 @@ import datetime as dt
 import pandas as pd
 
 from ssdfolio.market import calendars
+from ssdfolio.market.calendars import Calendar
 from ssdfolio.market.frequency import DAILY
 from ssdfolio.market.market import Market
 from ssdfolio.schemas.errors import InputError
@@ -28,15 +29,15 @@ def exchange_of(market: Market) -> str:
     return market.exchange or calendars.WEEKDAYS
 
 
-def today(exchange: str, now: dt.datetime) -> pd.Timestamp:
-    """By the exchange's own clock."""
-    return pd.Timestamp(now).tz_convert(calendars.timezone(exchange)).tz_localize(None).normalize()
+def today(calendar: Calendar, now: dt.datetime) -> pd.Timestamp:
+    """Today's date by the exchange's own clock."""
+    return pd.Timestamp(now).tz_convert(calendar.timezone).tz_localize(None).normalize()
 
 
-def due_month(exchange: str, now: dt.datetime, every: Interval = "month") -> str:
+def due_month(calendar: Calendar, now: dt.datetime, every: Interval = "month") -> str:
     """The latest month with a rebalance whose first trading day has come."""
-    month = (day := today(exchange, now)).to_period("M")
-    month -= int(calendars.first_session(exchange, month) > day)
+    month = (day := today(calendar, now)).to_period("M")
+    month -= int(calendar.first_session(month) > day)
     return str(month - (month.month - 1) % _MONTHS[every])
 
 
@@ -46,9 +47,8 @@ def months_later(month: str, every: Interval, rebalances: int = 1) -> str:
 
 def month_to_trade(market: Market, now: dt.datetime, every: Interval = "month") -> str:
     """The month that is due, or the next one as soon as the prices hold its previous close."""
-    exchange = exchange_of(market)
-    following = months_later(due := due_month(exchange, now, every), every)
-    return following if market.returns.index[-1] >= previous_close(exchange, following) else due
+    following = months_later(due := due_month(market.calendar, now, every), every)
+    return following if market.returns.index[-1] >= previous_close(market.calendar, following) else due
 
 
 def is_schedulable(study: Study, market: Market | None = None) -> bool:
@@ -61,6 +61,11 @@ def check_schedulable(study: Study, market: Market | None = None) -> None:
         raise InputError(
             f'"{study.name}" rebalances every {every}, and weights are issued only by the month or the quarter. '
             'Set rebalance_every to "month" or "quarter", or backtest it with `ssdfolio run`.'
+        )
+    if study.has_offset:
+        raise InputError(
+            f'"{study.name}" sets rebalance_offset, and a live month always trades on its first day. '
+            "Remove the key, or backtest it with `ssdfolio run` as a study of its own."
         )
     if market and not is_schedulable(study, market):
         raise InputError(
@@ -85,29 +90,31 @@ def crons(exchange: str, minutes_before_open: int, every: Interval = "month") ->
     return [f"{time % 60} {time // 60} 1-{LATEST_FIRST_DAY} {months} *" for time in times]
 
 
-def previous_close(exchange: str, month: str) -> pd.Timestamp:
+def previous_close(calendar: Calendar, month: str) -> pd.Timestamp:
     """The last trading day before `month`."""
-    return calendars.previous_session(exchange, calendars.first_session(exchange, pd.Period(month, "M")))
+    return calendar.previous_session(calendar.first_session(pd.Period(month, "M")))
 
 
 def upcoming_day(market: Market, month: str) -> pd.Timestamp | None:
     """The first trading day of `month` if it has no prices yet. InputError if they stop short of its previous close."""
-    exchange, last = exchange_of(market), market.returns.index[-1]
-    needed = previous_close(exchange, month)
+    calendar, last = market.calendar, market.returns.index[-1]
+    needed = previous_close(calendar, month)
     if last < needed:
         following = last.to_period("M") + 1
-        covered = following if last >= previous_close(exchange, str(following)) else following - 1
+        covered = following if last >= previous_close(calendar, str(following)) else following - 1
+        unknown_holidays = calendar.running_out(needed) if needed > (calendar.recorded_until or needed) else None
         raise StalePricesError(
             f"The prices are stale: they end on {last:%Y-%m-%d}, and {month} needs the close of {needed:%Y-%m-%d}. "
-            f"Bring them up to date and run again. The last month that they can decide is --month {covered}."
+            f"Bring them up to date and run again. The last month that they can decide is --month {covered}. "
+            + (unknown_holidays or "If the exchange was shut, list the day in closed_days.")
         )
     if f"{last:%Y-%m}" >= month:
         return None
     priced = market.returns.iloc[-DAILY.longest_gap - 1 :].notna()
-    lacking = priced.columns[priced.any() & ~priced.loc[needed:].any()]
+    lacking = priced.columns[priced.any() & ~priced.loc[needed:].any()].drop(market.closed_on(needed), errors="ignore")
     if 2 * len(lacking) >= priced.any().sum():
         raise StalePricesError(
             f"The prices are stale: the index has the close of {needed:%Y-%m-%d}, but most stocks do not "
             f"({', '.join(lacking[:5]) or 'none has a recent one'}). Bring them up to date and run again."
         )
-    return calendars.first_session(exchange, pd.Period(month, "M"))
+    return calendar.first_session(pd.Period(month, "M"))

@@ -2,36 +2,47 @@
 
 import datetime as dt
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from typing import Literal
 
 import pandas as pd
 
-from ssdfolio.schemas.errors import listed
+from ssdfolio.optimize.mandate import Mandate
+from ssdfolio.optimize.rules import Violation
+from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.tables import DATE
-from ssdfolio.trading.account import Account
+from ssdfolio.trading.closes import Closes
+
+Side = Literal["buy", "sell"]
+Trades = dict[str, Fraction]  # shares bought, and below 0 sold, by ticker
 
 
 @dataclass(frozen=True)
 class Terms:
-    """How the account may trade."""
+    """How the account may trade. Sums of money are in the study's currency."""
 
     lot_size: int = 1
     lots: Mapping[str, int] = field(default_factory=dict)  # where a ticker's lot differs
     cost_bps: float = 0.0  # kept back from the cash
-    caps: Mapping[str, float] = field(default_factory=dict)  # weights that rounding up never passes
+    costs: Mapping[str, float] = field(default_factory=dict)  # where a ticker's cost differs
+    min_order: float = 0.0
+    kept_cash: float = 0.0  # what must be left after trading
+    withdrawal: float = 0.0  # the part of that which then leaves the account
+    only: Side | None = None
+    mandate: Mandate | None = None  # whose caps rounding never passes
 
 
 @dataclass(frozen=True)
 class Order:
     ticker: str
-    side: Literal["buy", "sell"]
+    side: Side
     shares: float
-    price: float
+    price: float  # as it is quoted
     price_date: dt.date
-    value: float
+    value: float  # in the study's currency
+    currency: str | None = None  # of the price, where not all are in the study's
 
 
 @dataclass(frozen=True)
@@ -41,148 +52,222 @@ class OrderList:
     orders: tuple[Order, ...]
     day: dt.date  # of the closes
     holdings: dict[str, float]  # shares before trading
-    prices: dict[str, float]  # of those and of the target's stocks
+    prices: dict[str, float]  # of those and of the target's stocks, in the study's currency
     wealth: float  # what can be traded: holdings and cash
     costs: float
     leftover: float  # cash after every order and its costs
     turnover: float  # half of what is bought and sold, as a share of wealth
     distance: float  # the share of wealth that is not where the target puts it
     notes: tuple[str, ...] = ()
+    trading_day: dt.date | None = None  # release 0.2 stored neither this nor what follows
+    warnings: tuple[str, ...] = ()
+    target: dict[str, float] | None = None  # a named account's own weights, and their certificate
+    dominates: bool | None = None
+    margin: float | None = None
 
     @property
     def table(self) -> pd.DataFrame:
+        """The orders, with `currency` only where a price has one."""
         table = pd.DataFrame(map(vars, self.orders), columns=[column.name for column in fields(Order)])
         whole = all(order.shares % 1 == 0 for order in self.orders)
         kinds = {"ticker": "str", "side": "str", "shares": int if whole else float, "price_date": DATE}
-        return table.astype({"price": float, "value": float, **kinds})
+        table = table.astype({"price": float, "value": float, "currency": "str", **kinds})
+        return table if table["currency"].notna().any() else table.drop(columns="currency")
 
     @property
     def cash(self) -> float:
-        """Before trading."""
+        """The cash before trading."""
         return self.wealth - sum(shares * self.prices.get(ticker, 0) for ticker, shares in self.holdings.items())
 
     @property
-    def trades(self) -> pd.Series:
-        """Shares bought, and below 0 sold, by ticker."""
-        return pd.Series(
-            {one.ticker: one.shares * (1 if one.side == "buy" else -1) for one in self.orders}, dtype=float
-        )
+    def trades(self) -> dict[str, float]:
+        """The shares bought, and below 0 sold, by ticker."""
+        return {order.ticker: order.shares if order.side == "buy" else -order.shares for order in self.orders}
 
     @property
-    def positions(self) -> pd.Series:
+    def positions(self) -> dict[str, float]:
         """The shares held once every order is filled."""
-        return self.trades.add(pd.Series(self.holdings, dtype=float), fill_value=0)
+        trades = self.trades
+        return {ticker: self.holdings.get(ticker, 0) + trades.get(ticker, 0) for ticker in self.holdings | trades}
+
+    def weights_after(self, withdrawal: float = 0.0) -> dict[str, float]:
+        """The account's weights once every order is filled and paid for."""
+        wealth = self.wealth - self.costs - withdrawal
+        positions = self.positions.items()
+        return {ticker: shares * self.prices[ticker] / wealth for ticker, shares in positions if ticker in self.prices}
+
+    def renamed(self, name: Callable[[str], str]) -> "OrderList":
+        def keyed(figures: Mapping[str, float]) -> dict[str, float]:
+            return {name(ticker): figure for ticker, figure in figures.items()}
+
+        orders = tuple(replace(order, ticker=name(order.ticker)) for order in self.orders)
+        target = self.target and keyed(self.target)
+        return replace(self, orders=orders, holdings=keyed(self.holdings), prices=keyed(self.prices), target=target)
 
 
-def make_orders(target: Mapping[str, float], account: Account, terms: Terms) -> OrderList:
+def make_orders(
+    target: Mapping[str, float], holdings: Mapping[str, float], cash: float, closes: Closes, terms: Terms
+) -> OrderList:
     """Round every position down to whole lots of trade, then spend what is left where it is most lacking.
 
     A stock that leaves the portfolio is sold whole, odd lot included. One that has stopped trading gets no order.
     Unless it is in the target, it stays outside the account, and the target applies to the rest.
     """
-    holdings = {one: shares for one, shares in account.holdings.items() if one in target or one not in account.halted}
-    closes = account.closes.loc[list({**holdings, **target})]
-    book = _Book(target, holdings, account.cash, closes["price"], terms, account.halted)
-    budget = book.wealth
-    while (short := -book.leftover(trades := book.rounded_down(budget))) > 0:
-        budget -= max(short, book.wealth / 10**6)  # only costs and halts can overdraw, so a few rounds settle it
-    for ticker in sorted(trades, key=lambda ticker: -book.lack(ticker, trades[ticker])):
-        more = {**trades, ticker: book.next_lot(ticker, trades[ticker])}
-        if book.improves(ticker, trades[ticker], more[ticker]) and book.leftover(more) >= 0:
-            trades = more
-    leftover = book.leftover(trades)
+    counted = {ticker: shares for ticker, shares in holdings.items() if ticker in target or ticker not in closes.halted}
+    book = _Book(target, counted, cash, closes, terms)
+    trades = book.topped_up(book.within_caps(book.affordable()))
+    leftover, costs = book.leftover(trades), book.costs(trades)
     misplaced = sum(abs(book.lack(ticker, shares)) for ticker, shares in trades.items())
+    orders = (_order(ticker, shares, closes) for ticker, shares in trades.items() if shares)
     return OrderList(
-        orders=_orders(trades, closes),
-        day=account.day.date(),
-        holdings=dict(account.holdings),
-        prices=closes["price"].to_dict(),
+        orders=tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value))),
+        day=closes.day.date(),
+        holdings=dict(holdings),
+        prices={ticker: closes[ticker].value for ticker in trades},
         wealth=float(book.wealth),
-        costs=float(book.costs(trades)),
+        costs=float(costs),
         leftover=float(leftover),
-        turnover=float(book.traded(trades) / 2 / book.wealth),
-        distance=float((misplaced + leftover + book.costs(trades)) / 2 / book.wealth),
-        notes=(*notes_on_stocks(account, closes.index), *_note_on_source(account, closes.index)),
+        turnover=float(sum(abs(shares) * book.price[ticker] for ticker, shares in trades.items()) / 2 / book.wealth),
+        distance=float((misplaced + leftover - book.kept_cash + costs) / 2 / book.wealth),
+        notes=(*closes.notes(trades, holdings), *closes.note_on_source(trades)),
+        trading_day=closes.trading_day.date(),
     )
 
 
+def _order(ticker: str, shares: Fraction, closes: Closes) -> Order:
+    close, size = closes[ticker], float(abs(shares))
+    side: Side = "buy" if shares > 0 else "sell"
+    return Order(ticker, side, size, close.price, close.date, round(size * close.value, 2), close.currency)
+
+
 class _Book:
-    """Exact arithmetic, so that rounding error never spends a cent that is not there. A trade is signed shares."""
+    """An account in exact arithmetic, so that rounding error never spends a cent that is not there."""
 
     def __init__(
-        self,
-        target: Mapping[str, float],
-        holdings: Mapping[str, float],
-        cash: float,
-        prices: pd.Series,
-        terms: Terms,
-        halted: Collection[str],
+        self, target: Mapping[str, float], holdings: Mapping[str, float], cash: float, closes: Closes, terms: Terms
     ) -> None:
-        self.terms, self.cash, self.halted = terms, _exact(cash), halted
-        self.price = {ticker: _exact(price) for ticker, price in prices.items()}
+        self.terms, self.halted = terms, closes.halted
+        self.cash, self.kept_cash, self.min_order = _exact(cash), _exact(terms.kept_cash), _exact(terms.min_order)
+        self.price = {ticker: _exact(closes[ticker].value) for ticker in {**holdings, **target}}
         self.held = {ticker: _exact(holdings.get(ticker, 0)) for ticker in self.price}
         self.weight = {ticker: _exact(target.get(ticker, 0)) for ticker in self.price}
         self.lot = {ticker: terms.lots.get(ticker, terms.lot_size) for ticker in self.price}
+        self.cost = {ticker: _exact(terms.costs.get(ticker, terms.cost_bps)) / 10_000 for ticker in self.price}
         self.wealth = self.cash + sum(self.held[ticker] * price for ticker, price in self.price.items())
+        self.invested = self.wealth - self.kept_cash
 
-    def rounded_down(self, budget: Fraction) -> dict[str, Fraction]:
+    def affordable(self) -> Trades:
+        """Round down towards the target, on a budget that shrinks until the cash covers the trades and their costs."""
+        budget, step, last = self.invested, Fraction(), None
+        while (short := self.kept_cash - self.leftover(trades := self._rounded_down(budget))) > 0:
+            if budget <= 0:
+                raise InputError(
+                    f"The account is {float(short):,.2f} short even if all that can be traded is sold. Ask for less."
+                )
+            step = 2 * step if trades == last else max(short, self.wealth / 10**6)
+            budget, last = max(budget - step, Fraction()), trades
+        return trades
+
+    def within_caps(self, trades: Trades) -> Trades:
+        """Sell more, or buy less, wherever costs or an order too small to make leave a cap broken."""
+        trades = dict(trades)
+        while reducible := self._over_a_cap(trades):
+            ticker = min(reducible, key=lambda ticker: self.lack(ticker, trades[ticker]))
+            trades[ticker] = self._one_lot_less(ticker, trades[ticker])
+        return trades
+
+    def topped_up(self, trades: Trades) -> Trades:
+        """Add one lot to each stock that it brings closer to its target, while the cash and the caps allow."""
+        spare, excess = self.leftover(trades) - self.kept_cash, self._excess(trades)
+        for ticker in sorted(trades, key=lambda ticker: -self.lack(ticker, trades[ticker])):
+            shares, more = trades[ticker], self._one_lot_more(ticker, trades[ticker])
+            outlay = self._outlay(ticker, more) - self._outlay(ticker, shares)
+            closer = abs(self.lack(ticker, more)) < abs(self.lack(ticker, shares))
+            if closer and outlay <= spare and self._allows(ticker, more):
+                candidate = trades | {ticker: more}
+                if self._excess(candidate) <= excess:
+                    trades, spare = candidate, spare - outlay
+        return trades
+
+    def lack(self, ticker: str, shares: Fraction) -> Fraction:
+        """The money by which a position would fall short of its target, once `shares` are traded."""
+        return self.weight[ticker] * self.invested - (self.held[ticker] + shares) * self.price[ticker]
+
+    def costs(self, trades: Trades) -> Fraction:
+        return sum(
+            (abs(shares) * self.price[ticker] * self.cost[ticker] for ticker, shares in trades.items()), Fraction()
+        )
+
+    def leftover(self, trades: Trades) -> Fraction:
+        return self.cash - sum(self._outlay(ticker, shares) for ticker, shares in trades.items())
+
+    def _outlay(self, ticker: str, shares: Fraction) -> Fraction:
+        return (shares + abs(shares) * self.cost[ticker]) * self.price[ticker]
+
+    def _rounded_down(self, budget: Fraction) -> Trades:
         trades = {}
         for ticker, price in self.price.items():
             wanted = self.weight[ticker] * budget / price - self.held[ticker]
-            trades[ticker] = max(Fraction(math.floor(wanted / self.lot[ticker]) * self.lot[ticker]), -self.held[ticker])
-        return trades | {ticker: Fraction() for ticker in trades if ticker in self.halted}
+            if self.terms.only == "sell" and wanted > -Fraction(1, 10**6):  # a position that is to stay as it is
+                wanted = Fraction()
+            shares = max(Fraction(math.floor(wanted / self.lot[ticker]) * self.lot[ticker]), -self.held[ticker])
+            is_forced_sale = shares < 0 and self._is_barred(ticker)
+            is_made = self._allows(ticker, shares) and (is_forced_sale or self._is_large_enough(ticker, shares))
+            trades[ticker] = shares if is_made else Fraction()
+        return trades
 
-    def next_lot(self, ticker: str, shares: Fraction) -> Fraction:
-        return Fraction((math.floor(shares / self.lot[ticker]) + 1) * self.lot[ticker])
+    def _is_barred(self, ticker: str) -> bool:
+        """Whether the mandate has no place for the stock, so that even a small holding is sold."""
+        return self.terms.only is None and self.terms.mandate is not None and ticker not in self.terms.mandate.tickers
 
-    def lack(self, ticker: str, shares: Fraction) -> Fraction:
-        """The money by which the position would fall short of its target."""
-        return self.weight[ticker] * self.wealth - (self.held[ticker] + shares) * self.price[ticker]
+    def _allows(self, ticker: str, shares: Fraction) -> bool:
+        wrong_side = (self.terms.only == "sell" and shares > 0) or (self.terms.only == "buy" and shares < 0)
+        return ticker not in self.halted and not wrong_side
 
-    def improves(self, ticker: str, shares: Fraction, more: Fraction) -> bool:
-        cap = _exact(self.terms.caps.get(ticker, 1))
-        within_cap = (self.held[ticker] + more) * self.price[ticker] <= cap * self.wealth
-        closer = abs(self.lack(ticker, more)) < abs(self.lack(ticker, shares))
-        return within_cap and closer and ticker not in self.halted
+    def _is_large_enough(self, ticker: str, shares: Fraction) -> bool:
+        return not shares or abs(shares) * self.price[ticker] >= self.min_order
 
-    def traded(self, trades: Mapping[str, Fraction]) -> Fraction:
-        return sum((abs(shares) * self.price[ticker] for ticker, shares in trades.items()), Fraction())
+    def _least_trade(self, ticker: str) -> Fraction:
+        return Fraction(math.ceil(self.min_order / self.price[ticker] / self.lot[ticker]) * self.lot[ticker])
 
-    def costs(self, trades: Mapping[str, Fraction]) -> Fraction:
-        return self.traded(trades) * _exact(self.terms.cost_bps) / 10_000
+    def _one_lot_more(self, ticker: str, shares: Fraction) -> Fraction:
+        more = Fraction((math.floor(shares / self.lot[ticker]) + 1) * self.lot[ticker])
+        if self._is_large_enough(ticker, more):
+            return more
+        return self._least_trade(ticker) if more > 0 else Fraction()
 
-    def leftover(self, trades: Mapping[str, Fraction]) -> Fraction:
-        return self.cash - sum(shares * self.price[ticker] for ticker, shares in trades.items()) - self.costs(trades)
+    def _one_lot_less(self, ticker: str, shares: Fraction) -> Fraction:
+        less = Fraction((math.ceil(shares / self.lot[ticker]) - 1) * self.lot[ticker])
+        if not self._is_large_enough(ticker, less):
+            less = Fraction() if less > 0 else -self._least_trade(ticker)
+        return max(less, -self.held[ticker])
+
+    def _broken_caps(self, trades: Trades) -> list[Violation]:
+        if (mandate := self.terms.mandate) is None:
+            return []
+        values = {ticker: float(self.price[ticker]) * float(self.held[ticker] + trades[ticker]) for ticker in trades}
+        costs = sum(
+            abs(float(trades[ticker])) * float(self.price[ticker]) * float(self.cost[ticker]) for ticker in trades
+        )
+        wealth = float(self.wealth) - costs - self.terms.withdrawal
+        weights = mandate.vector({ticker: value / wealth for ticker, value in values.items()})
+        return [violation for violation in mandate.violations(weights) if violation.kind == "cap"]
+
+    def _excess(self, trades: Trades) -> float:
+        return sum(violation.excess for violation in self._broken_caps(trades))
+
+    def _over_a_cap(self, trades: Trades) -> list[str]:
+        """The stocks under a broken cap that can be reduced, and would end no more than a lot below their targets."""
+        stocks = dict.fromkeys(ticker for violation in self._broken_caps(trades) for ticker in violation.stocks)
+        net = float(self.invested) - float(self.costs(trades)) if stocks else 0.0
+        return [
+            ticker
+            for ticker in stocks
+            if ticker in trades
+            and float((self.held[ticker] + trades[ticker]) * self.price[ticker]) > float(self.weight[ticker]) * net
+            and self._allows(ticker, self._one_lot_less(ticker, trades[ticker]))
+        ]
 
 
 def _exact(number: float) -> Fraction:
     return Fraction(str(number))
-
-
-def _orders(trades: Mapping[str, Fraction], closes: pd.DataFrame) -> tuple[Order, ...]:
-    orders = [
-        Order(
-            ticker, "buy" if trade > 0 else "sell", float(abs(trade)), price, date.date(), round(abs(trade) * price, 2)
-        )
-        for ticker, price, date in closes.itertuples()
-        if (trade := trades[ticker])
-    ]
-    return tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value)))
-
-
-def notes_on_stocks(account: Account, priced: Collection[str]) -> Iterator[str]:
-    """`priced` are the stocks of the target, and the holdings that count."""
-    if stuck := [ticker for ticker in priced if ticker in account.halted]:
-        yield f"In the portfolio but no longer trading, so given no order: {listed(stuck)}."
-    if kept := [ticker for ticker in account.holdings if ticker not in priced]:
-        yield f"No longer trading, so left as held and outside the account's value: {listed(kept)}."
-    yield from (account.remarks[ticker] for ticker in priced if ticker in account.remarks and ticker not in stuck)
-
-
-def _note_on_source(account: Account, priced: pd.Index) -> Iterator[str]:
-    if adjusted := [ticker for ticker in priced if ticker in account.adjusted]:
-        which = "" if len(adjusted) == len(priced) else f" for {listed(adjusted)}"
-        yield (
-            f"The source gives no raw close beside its prices{which}. If they are adjusted for any later dividend or "
-            "split, they are not what a share costs."
-        )

@@ -1,133 +1,175 @@
-"""What a month would issue, once the pre-trade checks are made."""
+"""A live month up to the moment of storing it: decide the traded portfolio, make each account's orders, and check."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 
-from ssdfolio.engine.changes import SAME_WEIGHTS, distance
-from ssdfolio.engine.decisions import Decision
-from ssdfolio.engine.plan import Decisions
-from ssdfolio.market.market import Market
+from ssdfolio.accounts.prices import PriceBook
+from ssdfolio.engine.changes import distance
+from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.market.universe import BY_MANDATE, NO_MEMBER
-from ssdfolio.schemas.errors import listed
-from ssdfolio.trading.checks import weighed
-from ssdfolio.trading.doubts import Reading, data_readings, old_split_readings, price_readings, revision_readings
-from ssdfolio.trading.feed import MOST_DAYS_MISSING, feed_readings, lacking, market_readings, missing_days
-from ssdfolio.trading.month import LiveMonth
-from ssdfolio.trading.orders import notes_on_stocks
+from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.trading.account import Account, account_from_holdings, account_from_transactions, issued_orders
+from ssdfolio.trading.account_checks import account_warnings
+from ssdfolio.trading.alerts import Alert
+from ssdfolio.trading.checks import accepted_before, accepted_now, run_checks
+from ssdfolio.trading.market_checks import MOST_DAYS_MISSING, days_without_closes, named
+from ssdfolio.trading.month import LiveMonth, under_todays_names
+from ssdfolio.trading.orders import OrderList
+from ssdfolio.trading.price_checks import unsettled_splits
 from ssdfolio.trading.reasons import large_moves
-from ssdfolio.trading.reconcile import account_warnings, holdings_readings
-from ssdfolio.trading.record import Doubt, Issue
+from ssdfolio.trading.record import Issue, Move
+from ssdfolio.trading.review import Review
+from ssdfolio.trading.targets import AccountOrders, Model
 
-GROSS_REVISION = 0.15  # in a log return: a split or a wrong price, and no mere correction
 OLD_PRICES = 5  # calendar days; longer than a weekend with two holidays
 EXCLUSIONS_NAMED = 5
+OTHER_WEIGHTS = 1e-6  # a distance that is more than the solvers' rounding
 
 
 @dataclass(frozen=True)
 class Proposal:
-    issue: Issue
-    doubts: Sequence[Doubt]  # all that are new, weighed
-    accepted: Sequence[Doubt]
-    warnings: Sequence[str]
-    remarks: Sequence[str] = ()  # those of the orders' notes that are about particular stocks
-    left_out: Sequence[str] = ()  # why each stock that the mandate allows cannot be held
+    """What a month would issue. A dry run shows it, and a real run stores it."""
+
+    study: str
+    id: DecisionId
+    decision: Decision
+    moves: tuple[Move, ...]
+    lists: Mapping[str | None, OrderList]  # by account, held ones too
+    alerts: Sequence[Alert] = ()  # all that the checks raised, weighed
+    accepted: Sequence[Alert] = ()  # now or earlier
+    newly_accepted: Sequence[Alert] = ()
+    warnings: Sequence[str] = ()  # on the month as a whole; each list has its own
+    failures: Mapping[str, str] = field(default_factory=dict)  # why a named account has no list
+    remarks: Sequence[str] = ()  # those of the lists' notes that are about particular stocks
+
+    def blocking(self, account: str | None = None) -> list[Alert]:
+        """The alerts that hold a named account, or with none the whole month."""
+        material = (found for found in self.alerts if found.material and found.account == account)
+        return [found for found in material if found not in self.accepted]
 
     @property
-    def blocking(self) -> list[Doubt]:
-        """The doubts that hold the month."""
-        return [doubt for doubt in self.doubts if doubt.material and doubt not in self.accepted]
+    def held_accounts(self) -> list[str]:
+        return [name for name in self.lists if name is not None and self.blocking(name)]
+
+    @property
+    def orders(self) -> dict[str | None, OrderList]:
+        """The lists that go out."""
+        return {name: orders for name, orders in self.lists.items() if not (self.blocking() or self.blocking(name))}
+
+    @property
+    def issue(self) -> Issue:
+        return Issue(self.study, self.id, self.decision, self.moves, self.orders)
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the month, or any account that was asked for, gets no orders."""
+        return bool(self.blocking() or self.held_accounts or self.failures)
 
 
-def propose(
-    live: LiveMonth, decisions: Decisions, last_data: Market | None, others: Iterable[Reading], *, accept: bool
-) -> Proposal:
-    """Weigh the doubts about the traded portfolio, and make its orders.
+def open_accounts(live: LiveMonth, names: Sequence[str | None]) -> tuple[list[Account], dict[str, str]]:
+    """Read the accounts. A named one whose files are bad fails alone, and is returned with the reason."""
+    accounts, failures, closes = list[Account](), dict[str, str](), live.closes
+    book = cache(lambda: PriceBook(live.market))
+    for name in names if closes else ():
+        assert closes
+        try:
+            if name is not None and live.study.account[name].transactions:
+                orders = issued_orders(live.record, live.earlier_orders(name))
+                opened = account_from_transactions(name, live.study, book(), closes, orders, live.after_the_fact)
+            else:
+                opened = account_from_holdings(name, live.study, live.market, closes)
+            accounts.append(opened)
+        except InputError as error:
+            if name is None:
+                raise
+            failures[name] = str(error)
+    return accounts, failures
 
-    Args:
-        decisions: This month's for the traded strategy_run, and the one before if it depends on that.
-        last_data: The data set of `live.last_check`.
-        others: Readings that need more than the month knows, such as the study's settings before a what-if.
-        accept: Issue in spite of the doubts. Where a hold is on record, only of those that it named.
-    """
-    issued = live.issued
-    target, today = issued or decisions[live.id], live.decide(decisions) if issued else None
-    old: list[Doubt] = []
-    if today and live.is_checked:
-        readings = [*price_readings(live), *_since_issue(live, last_data, today)] if live.account else []
+
+def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failures: Mapping[str, str]) -> Proposal:
+    """Make the orders of `accounts` and run the checks. `today` is what today's data and settings decide."""
+    target, proposed, failures = live.issued or today, list[AccountOrders](), dict(failures)
+    model = live.closes and Model(live, target, live.closes)
+    for account in accounts if model else ():
+        assert model
+        try:
+            proposed.append(model.orders_for(account))
+        except InputError as error:
+            if account.name is None:
+                raise
+            failures[account.name] = str(error)
+
+    review = Review(live, target, today, proposed)
+    goes_out = bool(proposed) or not live.issued  # showing issued weights again sends nothing
+    alerts = run_checks(review) if goes_out else []
+    earlier = accepted_before(live, alerts)
+    now = accepted_now(live, [found for found in alerts if found not in earlier])
+
+    lists = {orders.name: _as_sent(live, orders) for orders in proposed}
+    moves = _moves(live, target)
+    warnings = list(_warnings(review))
+    notes = (live.closes.notes(orders.orders.prices, orders.account.holdings) for orders in proposed if live.closes)
+    remarks = list(dict.fromkeys(note for of_account in notes for note in of_account))
+    accepted = [*earlier, *now]
+    return Proposal(live.study.name, live.id, target, moves, lists, alerts, accepted, now, warnings, failures, remarks)
+
+
+def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
+    if live.issued and live.standing:
+        return (live.standing.moves or ()) if live.standing.traded == live.portfolio else ()
+    return large_moves(live, target)
+
+
+def _as_sent(live: LiveMonth, proposed: AccountOrders) -> OrderList:
+    """The list with its warnings, and under the names that its stocks have on the trading day."""
+    closes, orders = live.closes, proposed.orders
+    assert closes
+    warnings = list(account_warnings(live, proposed))
+    if not live.after_the_fact and (closes.trading_day - closes.day).days > OLD_PRICES:
+        warnings.insert(0, f"The last prices are of {orders.day}. Bring them up to date before you trade.")
+    named_orders = orders.renamed(lambda ticker: live.market.actions.name_on(ticker, closes.trading_day))
+    return replace(named_orders, warnings=tuple(warnings))
+
+
+def _warnings(review: Review) -> Iterator[str]:
+    """Say what bears on the month without holding it, the most urgent first."""
+    live = review.live
+    if live.issued:
+        moved = distance(review.target.weights, review.today.weights)
+        if moved > OTHER_WEIGHTS and live.request.purpose == "rebalance":
+            yield (
+                f"These weights were issued earlier, and stand. Today's data and settings give weights {moved:.2%} "
+                "away. To replace them, pass --reissue REASON."
+            )
+        return
+    # Only warn about suspected splits from before go-live. Otherwise any past crash would block the launch.
+    for found in unsettled_splits(review, before=live.live_since):
+        yield (
+            f"Before the study went live, {found} If so, list the split and pass --reissue REASON. "
+            f'If the move was real, add "{found.ticker} {found.date}" to real_moves.'
+        )
+    if 0 < len(days := days_without_closes(live)) <= MOST_DAYS_MISSING:
+        yield f"The index or all the stocks lack the close of {named(days)}, so the weights were decided without it."
+    yield from map(str, live.strategy_run.feature_findings(live.history, live.rebalance))
+    if live.after_the_fact:
+        yield f"{live.month} is past, so its issue is marked as after the fact, and no one is notified."
     else:
-        readings = [*market_readings(live), *data_readings(live, last_data), *others, *_failed_solve(target)]
-        old = [doubt for one in old_split_readings(live) if (doubt := weighed(one, live, target, decisions)).material]
-    readings += [*feed_readings(live), *holdings_readings(live)]
-    inherited = [doubt for doubt in old if doubt.date and doubt.date < live.live_since.date()]
-    doubts = [weighed(reading, live, target, decisions) for reading in readings]
-    doubts += [doubt for doubt in old if doubt not in inherited]
-
-    # A doubt with a date is accepted for good: a move early in a month is new at two rebalances.
-    settled = {
-        doubt.identity
-        for revision in live.record.revisions
-        for doubt in revision.accepted or ()
-        if doubt.date or revision.month == live.month
-    }
-    shown = {doubt.identity for hold in live.record.holds_of(live.month) for doubt in hold.doubts or ()}
-    settled |= (shown or {doubt.identity for doubt in doubts}) if accept else set()
-    accepted = [doubt for doubt in doubts if doubt.material and doubt.identity in settled]
-
-    moves = live.record.issue("", live.month, live.traded).moves if issued else large_moves(live, target, decisions)
-    issue = Issue(live.study.name, live.id, target, live.orders(target), moves)
-    warnings = [*_of_orders(live, issue), *map(_from_before, inherited), *_of_weights(live, issue, today)]
-    remarks = list(notes_on_stocks(live.account, issue.orders.prices)) if live.account and issue.orders else []
-    return Proposal(issue, doubts, accepted, warnings, remarks, list(_left_out(live)))
+        yield from live.market.calendar_warnings(live.rebalance.date)
+    if live.market.exchange is None:
+        yield "The dates fit no exchange's calendar, so every weekday counts. Set exchange in the study."
+    yield from _newly_left_out(live)
 
 
-def _from_before(doubt: Doubt) -> str:
-    """It holds no month, or a study could not go live within a window of any crash."""
-    return (
-        f"Before the study went live, {doubt} If so, list the split and pass --reissue REASON. "
-        f'If the move was real, add "{doubt.ticker} {doubt.date}" to real_moves.'
-    )
-
-
-def _since_issue(live: LiveMonth, last_data: Market | None, today: Decision) -> Iterator[Reading]:
-    """Issued weights stand, but no orders are made towards those that a gross error has turned out to be behind."""
-    remedy = "Pass --reissue REASON to decide the month again, or --accept to trade the weights as they were issued."
-    for reading in revision_readings(live, last_data, GROSS_REVISION, settled_too=True):
-        yield Reading(replace(reading.doubt, remedy=remedy), "On today's data", weights=today.weights)
-
-
-def _failed_solve(target: Decision) -> Iterator[Reading]:
-    if target.status == "failed":
-        remedy = "Look for faults with `ssdfolio check`, or pass --accept to trade the stand-in."
-        yield Reading(Doubt("failed-solve", None, None, "No solver gave an answer", remedy, target.note or ""))
-
-
-def _left_out(live: LiveMonth) -> Iterator[str]:
+def _newly_left_out(live: LiveMonth) -> Iterator[str]:
+    """Name the stocks that the mandate allows and that cannot be held, unless last month could not hold them either."""
+    issued = live.record.issued_before(live.month, live.portfolio)
+    eligible = under_todays_names(live.market, *issued[-1]).weights if issued else live.rebalance.exclusions
     left_out = [
-        (ticker, why) for ticker, why in live.rebalance.exclusions.items() if why not in (BY_MANDATE, NO_MEMBER)
+        (ticker, why)
+        for ticker, why in live.rebalance.exclusions.items()
+        if ticker in eligible and why not in (BY_MANDATE, NO_MEMBER)
     ]
     yield from (f"{ticker} cannot be held in {live.month}: {why}." for ticker, why in left_out[:EXCLUSIONS_NAMED])
     if others := [ticker for ticker, _ in left_out[EXCLUSIONS_NAMED:]]:
         yield f"Nor can {listed(others)}: see `ssdfolio results STUDY exclusions`."
-
-
-def _of_weights(live: LiveMonth, issue: Issue, today: Decision | None) -> Iterator[str]:
-    if today and (moved := distance(issue.decision.weights, today.weights)) > 1000 * SAME_WEIGHTS:
-        yield (
-            f"These weights were issued earlier, and stand. Today's data and settings give weights {moved:.2%} away. "
-            "To replace them, pass --reissue REASON."
-        )
-    if not live.is_checked and 0 < len(days := missing_days(live)) <= MOST_DAYS_MISSING:
-        yield f"{lacking(days)}, so the weights were decided without it."
-    if live.after_the_fact and not live.standing:
-        yield f"{live.month} is past, so its issue is marked as after the fact, and no one is notified."
-
-
-def _of_orders(live: LiveMonth, issue: Issue) -> Iterator[str]:
-    if not (orders := issue.orders) or not (account := live.account):
-        return
-    if not live.after_the_fact and (account.trading_day - account.day).days > OLD_PRICES:
-        yield f"The last prices are of {account.day:%Y-%m-%d}. Bring them up to date before you trade."
-    yield from account_warnings(live, orders)
-    limit = getattr(live.strategy_run.strategy, "max_turnover", None)
-    if orders.holdings and limit is not None and orders.turnover > limit + orders.distance:
-        yield f"These orders turn over {orders.turnover:.2%}, which is more than max_turnover ({limit:.2%})."

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ssdfolio.arrays import Vector
-from ssdfolio.market.actions.reading import with_actions
 from ssdfolio.market.actions.table import Actions
 from ssdfolio.market.delistings import to_log_returns
 from ssdfolio.market.frequency import DAILY, frequency_of
@@ -76,10 +75,6 @@ def repair(quotes: Quotes, source: Source, benchmark: str | None, actions: Actio
 
     findings = [found for found in findings if not (found.date and source.until and found.date > source.until)]
     return Repaired(frame(returns), frame(prices), frame(raw_close), tuple(findings), repairer.market)
-
-
-def listed_splits(quotes: Quotes, source: Source) -> Mapping[str, Events]:
-    return with_actions(quotes, source)[1].splits
 
 
 class _Repairer:
