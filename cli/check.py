@@ -52,10 +52,13 @@ def check(
 
 
 def _verify(study: "Study", found: "Inspection") -> None:
+    from ssdfolio.pipeline.drift import mandate_drift
     from ssdfolio.pipeline.verify import verify_study
 
     if not found.market.benchmark.empty:
         verify_study(study, found.market)
+        for line in mandate_drift(study):
+            out.print(printable(line), soft_wrap=True)
     if study.notify:
         from ssdfolio.local_server.session import prefect_session
 

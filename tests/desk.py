@@ -18,6 +18,7 @@ from ssdfolio.trading.request import MonthRequest
 from tests.simulated import simulated_prices
 
 WINDOW = 120
+NOTIFY = "custom-webhook/desk"
 
 
 @contextmanager

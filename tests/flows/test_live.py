@@ -1,186 +1,26 @@
 """A study run live, through the monthly flow."""
 
-import io
-import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from contextvars import copy_context
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
-from prefect.client.schemas.filters import ArtifactFilter
 
 from ssdfolio import InputError
 from ssdfolio.flows import monthly as flow_module
-from ssdfolio.flows import steps
 from ssdfolio.flows.monthly import monthly
-from ssdfolio.pipeline import reading
-from tests.desk import receiver
+from ssdfolio.tasks import data
+from tests.desk import NOTIFY, artifact, fire, issued, status
 from tests.yahoo_stub import stub_yahoo
-
-NOTIFY = "custom-webhook/desk"
-
-
-@pytest.fixture
-def messages(prefect):
-    with receiver() as received:
-        yield received
-
-
-def fire(desk):
-    """A scheduled firing. Gives its final state."""
-    return monthly(str(desk), skip_if_issued=True, return_state=True)
 
 
 def fire_at_once(desk, count):
     with ThreadPoolExecutor(count) as pool:
         runs = [pool.submit(copy_context().run, fire, desk) for _ in range(count)]
     assert all(run.result().is_completed() for run in runs)
-
-
-def issued(cli, month, table="issued"):
-    return cli.table("desk", table, "--month", month, "--strategy", "ssd").set_index("ticker")["weight"]
-
-
-def status(cli, expect):
-    (study,) = json.loads(cli("status", "--format", "json", expect=expect).out)["studies"]
-    return study
-
-
-def artifact(prefect, key):
-    return prefect.read_artifacts(artifact_filter=ArtifactFilter(key={"any_": [key]}), sort="CREATED_DESC")[0].data
-
-
-def test_a_year_of_incidents_lets_no_wrong_weight_or_order_out(cli, desk, messages, prefect):
-    settings = {"notify": NOTIFY, "rebalance": {"holdings": "holdings.csv", "output": "orders.csv"}}
-    desk.configure(**settings)
-    shares, per_share, baskets = pd.Series(5000.0, desk.truth.columns[:-1]), pd.Series(1.0, desk.truth.columns), {}
-
-    def start(month):
-        desk.open(month)
-        desk.hold(shares)
-        messages.clear()
-
-    def split(ticker, day, ratio):
-        desk.scale(ticker, day, 1 / ratio)
-        shares[ticker], per_share[ticker] = shares[ticker] * ratio, per_share[ticker] / ratio
-        desk.hold(shares)
-
-    def is_held(*words):
-        for _ in range(1 + (desk.month == "2023-03")):  # a second firing tells no one again
-            state = fire(desk)
-        assert state.name == "Held"
-        assert all(word in state.message for word in words), state.message
-        assert issued(cli, desk.month).empty
-        assert Path("orders.csv").read_bytes() == list(baskets.values())[-1]
-        assert [message["subject"] for message in messages] == [f"ssdfolio: desk is on hold for {desk.month}"]
-        messages.clear()
-
-    def goes_out(tolerance=1e-5):
-        """The month is issued once, with the right weights, and its orders reach them at the true prices."""
-        assert fire(desk).is_completed()
-        assert issued(cli, desk.month).to_dict() == pytest.approx(desk.right.to_dict(), abs=tolerance)
-        assert [message["subject"] for message in messages] == [f"ssdfolio: desk has its weights for {desk.month}"]
-        baskets[desk.month] = Path("orders.csv").read_bytes()
-        orders, prices = pd.read_csv("orders.csv", index_col="ticker"), desk.truth.loc[desk.days_ago(1)] * per_share
-        trades = orders["shares"].where(orders["side"] == "buy", -orders["shares"])
-        wealth = shares @ prices[shares.index]
-        shares.update(shares.add(trades, fill_value=0))
-        assert 0 <= -trades @ prices[trades.index] <= 0.02 * wealth
-        assert (shares * prices[shares.index] / wealth - desk.right).abs().max() < 0.02 + tolerance
-
-    start("2023-02")
-    goes_out()
-
-    start("2023-03")  # an unlisted split three days before
-    split(ticker := desk.largest, day := desk.days_ago(3), 2)
-    is_held(ticker, f'"{ticker},{day:%Y-%m-%d},2" to splits.csv')
-    assert ticker in artifact(prefect, "desk-hold")
-    assert status(cli, expect=1) | {"detail": ""} == {
-        "study": "desk",
-        "state": "held",
-        "standing": "2023-02",
-        "revision": 1,
-        "due": "2023-03",
-        "last_price": "2023-02-28",
-        "data_age_days": 1,
-        "detail": "",
-    }
-    desk.list_split(ticker, day, 2)
-    goes_out()
-    assert status(cli, expect=0)["state"] == "issued"
-
-    start("2023-04")  # the last close times 10
-    desk.scale(ticker := desk.right.idxmin(), desk.days_ago(1), 10, desk.days_ago(1))
-    is_held(ticker, "rose")
-    desk.scale(ticker, desk.days_ago(1), 0.1, desk.days_ago(1))
-    goes_out()
-
-    start("2023-05")  # a stock drops out of one delivery
-    pd.read_csv("prices.csv").drop(columns=desk.largest).to_csv("prices.csv", index=False)
-    desk.hold(shares.drop(desk.largest))
-    is_held(f"{desk.largest} is no longer in the data")
-    start("2023-05")
-    goes_out()
-
-    start("2023-06")  # one close comes a day late
-    desk.scale(desk.largest, late := desk.days_ago(1), np.nan, late)
-    is_held(f"{desk.largest} is stale")
-    desk.quoted.loc[late] = desk.truth.loc[late] * per_share
-    desk.open("2023-06", day=1)
-    goes_out()
-
-    start("2023-07")  # an unlisted 1:100 reverse split, in a stock that is not held
-    split(ticker := shares.idxmin(), day := desk.days_ago(15), 0.01)
-    if fire(desk).name == "Held":
-        desk.list_split(ticker, day, 0.01)
-        messages.clear()
-    goes_out()
-
-    start("2023-08")  # a listed split on the trading day
-    split(ticker := shares.idxmax(), desk.today, 2)
-    desk.list_split(ticker, desk.today, 2)
-    goes_out()
-
-    start("2023-09")  # a holdings file from before a listed split
-    before = shares.copy()
-    split(ticker := shares.idxmax(), day := desk.days_ago(5), 3)
-    desk.list_split(ticker, day, 3)
-    desk.hold(before)
-    is_held(f"shares of {ticker}, as before its 3:1 split")
-    desk.hold(shares)
-    goes_out()
-
-    start("2023-10")  # a what-if is left standing under the study's name
-    cli("run", desk, "--max-weight", 0.2, "--window", 100)
-    assert "max_weight = 0.2, not 0.4" in cli.refuses("rebalance", "desk")
-    messages.clear()
-    goes_out()
-
-    start("2023-11")  # the vendor spoils an old price
-    desk.scale(ticker := desk.largest, day := desk.days_ago(50), 0.85)
-    is_held(f"{ticker}'s return on {day:%Y-%m-%d} was revised")
-    desk.scale(ticker, day, 1 / 0.85)
-    goes_out()
-
-    start("2023-12")  # someone looks back at a past month
-    cli("rebalance", desk, "--month", "2023-01")
-    assert Path("orders.csv").read_bytes() == baskets["2023-11"]
-    goes_out()
-
-    start("2024-01")  # after downtime, four runs start at once
-    fire_at_once(desk, 4)
-    goes_out()
-
-    assert {month: Path(f"orders.{month}.csv").read_bytes() for month in list(baskets)[:-1]}.items() <= baskets.items()
-    revisions = cli.table("desk", "revisions")
-    assert revisions["revision"].tolist() == [1] * 13
-    assert revisions["after_the_fact"].tolist() == [True] + [False] * 12
-    stored = cli.table("desk", "orders", "--month", "2023-08")
-    assert stored["shares"].tolist() == pd.read_csv(io.BytesIO(baskets["2023-08"]))["shares"].tolist()
 
 
 def test_a_month_is_accepted_and_reissued_and_every_revision_is_kept(cli, desk, database, messages):
@@ -191,7 +31,7 @@ def test_a_month_is_accepted_and_reissued_and_every_revision_is_kept(cli, desk, 
     assert cli.table("desk", "issued").empty
     assert not list(desk.folder.glob("orders*"))
 
-    cli("rebalance", "desk", "--accept")
+    cli("rebalance", "desk", "--accept", "--note", "the fall was real", "--by", "desk head")
     wrong = issued(cli, "2023-03")
     desk.list_split(ticker, day, 2)
     assert "--reissue" in cli.refuses("rebalance", desk)  # no orders towards weights that are now known to be wrong
@@ -205,12 +45,14 @@ def test_a_month_is_accepted_and_reissued_and_every_revision_is_kept(cli, desk, 
     first, second = cli.table("desk", "revisions").itertuples()
     assert (first.standing, second.standing, second.reason) == (False, True, "it was a split")
     assert f"{ticker} fell" in first.accepted
+    assert (first.accepted_by, first.note) == ("desk head", "the fall was real")
+    assert cli.table("desk", "states")["state"].tolist() == ["held", "issued", "superseded", "issued"]
     assert first.data_version != second.data_version
     assert ticker in set(pd.read_csv("orders-2023-03.csv")["ticker"]) & set(cli.table("desk", "orders")["ticker"])
     assert "revision 2" in messages[-1]["subject"]
 
 
-def test_accept_covers_only_the_doubts_that_were_shown(cli, desk, prefect):
+def test_accept_covers_only_the_alerts_that_were_shown(cli, desk, prefect):
     desk.open("2023-03")
     desk.scale(desk.largest, desk.days_ago(3), 0.5)
     cli.refuses("rebalance", desk)
@@ -266,7 +108,7 @@ def test_orders_are_written_in_a_brokers_columns_and_shown_with_the_certificate(
 
 
 def test_runs_on_several_machines_issue_and_notify_once(cli, desk, database, messages, monkeypatch):
-    monkeypatch.setattr(flow_module, "one_at_a_time", lambda study: nullcontext())
+    monkeypatch.setattr(flow_module, "one_at_a_time", lambda study, on_wait: nullcontext())
     desk.configure(notify=NOTIFY)
     desk.open("2023-03")
 
@@ -275,11 +117,21 @@ def test_runs_on_several_machines_issue_and_notify_once(cli, desk, database, mes
     assert len(messages) == len(cli.table("desk", "revisions")) == len(cli.table("desk", "runs")) == 1
 
 
+def test_runs_that_start_together_after_downtime_issue_once(cli, desk, home, messages):
+    desk.configure({"cash": 1e5, "output": "orders.csv"}, notify=NOTIFY)
+    desk.open("2023-03")
+    home.mkdir()
+
+    fire_at_once(desk, 3)
+
+    assert len(messages) == len(cli.table("desk", "revisions")) == len(cli.table("desk", "lists")) == 1
+
+
 def test_the_next_firing_finishes_what_a_run_that_died_after_issuing_left(cli, desk, messages, monkeypatch):
     desk.configure({"cash": 1e5, "output": "orders.csv"}, notify=NOTIFY)
     desk.open("2023-03")
     with monkeypatch.context() as patch:
-        patch.setattr(steps, "deliver", lambda study, block: None)
+        patch.setattr(flow_module, "deliver", lambda study, month, block: [])
         fire(desk)
     assert "not yet written" in status(cli, expect=1)["detail"]
 
@@ -307,8 +159,8 @@ def test_a_mistyped_flag_is_no_failure_of_the_study_but_stale_prices_are(cli, de
 def test_yahoo_is_asked_once_and_its_revision_outlasts_a_skipped_firing(cli, desk, prefect, monkeypatch):
     desk.study.write_text(f'tickers = {list(desk.truth)[:-1]}\nbenchmark = "IDX"\nwindows = 120\nstrategies = "ssd"')
     desk.open("2023-03")
-    downloads, ingest = [], reading.ingest
-    monkeypatch.setattr(reading, "ingest", lambda *arguments: downloads.append(1) or ingest(*arguments))
+    downloads, ingest = [], data.ingest
+    monkeypatch.setattr(data, "ingest", lambda *arguments: downloads.append(1) or ingest(*arguments))
     with stub_yahoo(desk.truth.loc[:"2023-02"]) as yahoo:
         cli("rebalance", desk, "--cash", 1e5)
         desk.quoted.loc["2023-02-15":, "A1"] *= 1.002

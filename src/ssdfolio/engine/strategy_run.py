@@ -1,11 +1,10 @@
 """One strategy at one window: what it is given at each rebalance, the key of that, and its decision."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ssdfolio.arrays import Vector
 from ssdfolio.engine.decisions import Decision, DecisionId
@@ -23,7 +22,7 @@ from ssdfolio.schemas.findings import Finding
 from ssdfolio.strategies.base import BaseStrategy
 from ssdfolio.strategies.catalogue import NamedStrategy
 from ssdfolio.strategies.code import Code
-from ssdfolio.strategies.types import MONTH_OF_DAYS, Allocation, Groupings, Holdings, State, Weights, Window
+from ssdfolio.strategies.types import MONTH_OF_DAYS, Allocation, Groupings, Holdings, State, Window
 
 
 @dataclass(frozen=True)
@@ -37,9 +36,6 @@ class StrategyRun:
     periods_per_year: float
     horizon: float  # rows from one rebalance to the next
     execution_lag: int
-    # By date, in place of what its own past would give: an account's real weights, and an issued decision.
-    accounts: Mapping[pd.Timestamp, Weights] = field(default_factory=dict)
-    carried_from: Mapping[pd.Timestamp, Previous] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -135,8 +131,7 @@ class StrategyRun:
         """Return only the holdings and state that the strategy uses, so that nothing outside the key can sway it."""
         if not self.strategy.path_dependent:
             return None, None
-        previous = self.carried_from.get(rebalance.date, previous) or Previous()
-        previous = replace(previous, weights=self.accounts.get(rebalance.date, previous.weights))
+        previous = previous or Previous()
         holdings = self.holdings(history, rebalance, previous)
         if not self.strategy.uses_state:
             return holdings and Holdings(holdings.weights), None

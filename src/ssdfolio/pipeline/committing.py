@@ -146,7 +146,7 @@ def _add_revision(
         after_the_fact=live.after_the_fact,
         cost_bps=live.study.cost_bps,
         execution_lag=live.study.execution_lag,
-        reason=reason or (replaced and f"{label} on a {window}-day window is traded from now on"),
+        reason=reason or (f"{label} on a {window}-day window is traded from now on" if replaced else None),
         priced=None if live.after_the_fact else live.day.date(),
         window=window,
         strategy=label,

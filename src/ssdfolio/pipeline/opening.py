@@ -128,7 +128,7 @@ def with_flags(study: Study, request: MonthRequest) -> Study:
     trading = Trading.parse({**study.rebalance.given, **request.trading}).anchored(Path.cwd())
     if trading.output and not trading.has_account:
         raise InputError("Orders need an account. Give --holdings FILE, --cash X, or both.")
-    for output in filter(None, (trading.output, request.output and Path(request.output))):
+    for output in filter(None, (trading.output, Path(request.output) if request.output else None)):
         check_destination(output, [*study.files, trading.holdings], csv=True)
     return study.model_copy(update={"rebalance": trading})
 

@@ -58,8 +58,8 @@ def _behind_the_record(connection: sa.Connection, study: str, runs: list[Run]) -
     holds = connection.execute(_open_holds(db.month_states.c.at, db.month_states.c.data_version).filter_by(study=study))
     # A hold may have reused decisions of the run before it, and a trial of settings is judged against the first run.
     complete = [run for run in runs if run.status == "complete"]
-    for at, version in holds:
-        before = [run for run in complete if run.started <= at or run.data_version == version]
+    for hold in holds:
+        before = [run for run in complete if run.started <= hold.at or run.data_version == hold.data_version]
         kept |= {run.id for run in complete[:1] + before[-1:]}
     return kept - {None}
 

@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ssdfolio.accounts.breaks import Break
-from ssdfolio.accounts.ledger import read_ledger
 from ssdfolio.accounts.orders import IssuedOrders
-from ssdfolio.accounts.prices import PriceBook
-from ssdfolio.accounts.reconcile import reconcile
+from ssdfolio.accounts.reconcile import Reconciliation
 from ssdfolio.market.files.holdings import read_statement
 from ssdfolio.market.market import Market
 from ssdfolio.schemas.errors import InputError, listed
@@ -56,6 +54,8 @@ def settings_of(study: Study, name: str | None) -> AccountKeys:
 def account_from_holdings(name: str | None, study: Study, market: Market, closes: Closes) -> Account:
     """Open an account that has a file of holdings, a sum of cash, or both."""
     settings, holdings = settings_of(study, name), defaultdict[str, float](float)
+    if name is None:
+        _require_excluded(settings.unmanaged, study, market)
     statement = read_statement(settings.holdings, study, market.returns.columns) if settings.holdings else None
     unmanaged = {market.ticker(ticker).casefold() for ticker in settings.unmanaged}
     for written, shares in statement.shares.items() if statement else ():
@@ -74,17 +74,16 @@ def account_from_holdings(name: str | None, study: Study, market: Market, closes
 
 
 def account_from_transactions(
-    name: str, study: Study, book: PriceBook, closes: Closes, orders: Sequence[IssuedOrders], after_the_fact: bool
+    name: str, study: Study, market: Market, found: Reconciliation, closes: Closes
 ) -> Account:
-    """Open an account from its ledger, reconciled with its statement and with our earlier `orders`.
+    """Open an account from its ledger, once that is reconciled with its statement and with our earlier orders.
 
     Where a break holds the account, its holdings are the statement's: those are traded if the break is accepted.
     """
     settings = study.account[name]
-    found = reconcile(read_ledger(name, settings, study, book), orders, closes.day, closes.trading_day, after_the_fact)
     balance = found.accepted_balance if found.holds else found.balance
     holdings = {ticker: shares for ticker, shares in balance.shares.items() if shares > 0 and ticker in closes}
-    return _checked(Account(name, settings, holdings, balance.cash, found.breaks), study, book.market, closes)
+    return _checked(Account(name, settings, holdings, balance.cash, found.breaks), study, market, closes)
 
 
 def issued_orders(record: LiveRecord, lists: Sequence[StoredOrders]) -> list[IssuedOrders]:
@@ -106,15 +105,18 @@ def _checked(account: Account, study: Study, market: Market, closes: Closes) -> 
     settings, table = account.settings, _table(account.name)
     if unknown := [ticker for ticker in settings.lots if market.ticker(ticker) not in closes]:
         raise InputError(f"lots names {listed(unknown)}, which the data lacks. Correct or remove it under {table}.")
-    excluded = {*map(market.ticker, study.exclude)}
-    unmanaged = map(market.ticker, settings.unmanaged if account.name is None else ())
-    if bought := [ticker for ticker in unmanaged if ticker in market.returns and ticker not in excluded]:
-        raise InputError(f"unmanaged names {listed(bought)}, which the study may buy. Add it to exclude as well.")
     if sum(account.values(closes).values()) + account.cash <= 0:
         if account.breaks is None:
             raise InputError("The account is empty. Give --cash, or a holdings file with shares that can be traded.")
         raise InputError(f"The account has no value on {closes.trading_day:%Y-%m-%d}. Add its deposits to its files.")
     return account
+
+
+def _require_excluded(unmanaged: Sequence[str], study: Study, market: Market) -> None:
+    """The account under [rebalance] trades the model's own weights, so the model must not buy what it leaves alone."""
+    excluded = set(map(market.ticker, study.exclude))
+    if bought := [name for name in map(market.ticker, unmanaged) if name in market.returns and name not in excluded]:
+        raise InputError(f"unmanaged names {listed(bought)}, which the study may buy. Add it to exclude as well.")
 
 
 def _table(name: str | None) -> str:

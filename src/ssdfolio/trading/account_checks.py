@@ -95,14 +95,14 @@ def _barred_positions(live: LiveMonth, proposed: AccountOrders) -> Iterator[tupl
 def _new_violations(review: Review, proposed: AccountOrders) -> Iterator[Violation]:
     """The rules that the orders break, beyond what the solver had to concede or what was broken before a `trade`."""
     live, mandate, account = review.live, proposed.terms.mandate, proposed.account
-    if mandate is None or live.closes is None:
+    if mandate is None:
         return
 
     def violations(weights: Mapping[str, float]) -> dict[tuple[str, str | None], Violation]:
         return {(found.rule, found.subject): found for found in mandate.violations(mandate.vector(weights))}
 
     is_rebalance = live.request.purpose == "rebalance"
-    known = violations(proposed.target if is_rebalance else account.weights(live.closes))
+    known = violations(proposed.target if is_rebalance else account.weights(live.order_closes))
     if is_rebalance and live.issued and account.name is None:  # the weights were not decided for these rules
         for violation in known.values():
             if violation.excess > (TURNOVER_SLACK if violation.kind == "turnover" else SOLVER_SLACK):
@@ -110,5 +110,6 @@ def _new_violations(review: Review, proposed: AccountOrders) -> Iterator[Violati
     rounding = account.settings.hold_threshold + account.settings.cash_reserve
     for key, violation in violations(proposed.orders.weights_after(proposed.terms.withdrawal)).items():
         allowed = (known[key].excess if key in known else 0) + (SOLVER_SLACK if violation.kind == "cap" else rounding)
-        if violation.kind != "count" and violation.excess > allowed:
+        is_stuck = violation.subject in live.order_closes.halted  # that is an alert of its own
+        if violation.kind != "count" and violation.excess > allowed and not is_stuck:
             yield violation

@@ -18,8 +18,8 @@ def unreadable_last_data(review: Review) -> Iterator[Alert]:
 def trial_settings(review: Review) -> Iterator[Alert | WhatIf]:
     """Find a study that is given by name, and so stands for a run whose flags may have been only a trial."""
     if trial := review.live.trial:
-        facts = {"study": review.live.study.name, "source": trial.source, "remedy": trial.remedy}
-        found = alert("what-if", subject=trial.changes, stake=trial.problem, **facts)
+        name, source, remedy = review.live.study.name, trial.source, trial.remedy
+        found = alert("what-if", subject=trial.changes, stake=trial.problem, study=name, source=source, remedy=remedy)
         yield found if trial.usual_weights is None else WhatIf(found, "Under those", weights=trial.usual_weights)
 
 

@@ -38,6 +38,11 @@ def due_month(calendar: Calendar, now: dt.datetime, every: Interval = "month") -
     """The latest month with a rebalance whose first trading day has come."""
     month = (day := today(calendar, now)).to_period("M")
     month -= int(calendar.first_session(month) > day)
+    return period_start(month, every)
+
+
+def period_start(month: pd.Period, every: Interval) -> str:
+    """The month itself, or the first of its quarter."""
     return str(month - (month.month - 1) % _MONTHS[every])
 
 

@@ -84,16 +84,15 @@ class _Comparison:
 
     @classmethod
     def of(cls, live: LiveMonth, proposed: AccountOrders) -> "_Comparison":
-        assert live.closes
         stored = live.earlier_orders(proposed.name)
         passed = sum(orders.month < live.month or orders.content.day < live.day.date() for orders in stored)
         first = max(passed - 1, 0)
         while first > 0 and not stored[first].content.holdings:  # a sum of cash was invested beside what was held
             first -= 1
-        expected = [_expected(live, live.closes, orders.content) for orders in stored[first:]]
+        expected = [_expected(live, live.order_closes, orders.content) for orders in stored[first:]]
         last = expected[passed - 1 - first] if passed else None
         others = (*expected[passed - first :], *_stacked(expected))
-        return cls(live, live.closes, proposed.account, proposed.orders.wealth, last, others)
+        return cls(live, live.order_closes, proposed.account, proposed.orders.wealth, last, others)
 
     @property
     def file(self) -> str:
@@ -123,13 +122,15 @@ class _Comparison:
             check, ticker = "holdings-break", max(unexplained, key=unexplained.__getitem__)
         else:
             return
-        facts = {
-            "file": self.file,
-            "expected": last.after.get(ticker, 0),
-            "gap": sum(unexplained.values()) / self.wealth,
-        }
         yield alert(
-            check, ticker, None, holdings.get(ticker, 0), subject=str(last.orders.day), account=account.name, **facts
+            check,
+            ticker,
+            size=holdings.get(ticker, 0),
+            subject=str(last.orders.day),
+            account=account.name,
+            file=self.file,
+            expected=last.after.get(ticker, 0),
+            gap=sum(unexplained.values()) / self.wealth,
         )
 
     def warnings(self) -> Iterator[str]:

@@ -66,6 +66,12 @@ class LiveMonth:
     def id(self) -> DecisionId:
         return self.strategy_run.id_of(self.rebalance)
 
+    @property
+    def order_closes(self) -> Closes:
+        """The closes, for code that is reached only where there are accounts."""
+        assert self.closes, "a month with accounts has closes"
+        return self.closes
+
     @cached_property
     def issued(self) -> Decision | None:
         """The portfolio's decision under today's names, if it is issued already and stands."""

@@ -1,10 +1,12 @@
 """A live month up to the moment of storing it: decide the traded portfolio, make each account's orders, and check."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
 
+from ssdfolio.accounts.ledger import read_ledger
 from ssdfolio.accounts.prices import PriceBook
+from ssdfolio.accounts.reconcile import reconcile
 from ssdfolio.engine.changes import distance
 from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.market.universe import BY_MANDATE, NO_MEMBER
@@ -69,36 +71,20 @@ class Proposal:
 
 def open_accounts(live: LiveMonth, names: Sequence[str | None]) -> tuple[list[Account], dict[str, str]]:
     """Read the accounts. A named one whose files are bad fails alone, and is returned with the reason."""
-    accounts, failures, closes = list[Account](), dict[str, str](), live.closes
-    book = cache(lambda: PriceBook(live.market))
-    for name in names if closes else ():
-        assert closes
-        try:
-            if name is not None and live.study.account[name].transactions:
-                orders = issued_orders(live.record, live.earlier_orders(name))
-                opened = account_from_transactions(name, live.study, book(), closes, orders, live.after_the_fact)
-            else:
-                opened = account_from_holdings(name, live.study, live.market, closes)
-            accounts.append(opened)
-        except InputError as error:
-            if name is None:
-                raise
-            failures[name] = str(error)
+    accounts, failures, book = list[Account](), dict[str, str](), PriceBook(live.market)
+    for name in names:
+        with _failing_alone(name, failures):
+            accounts.append(_open_account(live, name, book))
     return accounts, failures
 
 
 def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failures: Mapping[str, str]) -> Proposal:
     """Make the orders of `accounts` and run the checks. `today` is what today's data and settings decide."""
     target, proposed, failures = live.issued or today, list[AccountOrders](), dict(failures)
-    model = live.closes and Model(live, target, live.closes)
-    for account in accounts if model else ():
-        assert model
-        try:
+    model = Model(live, target)
+    for account in accounts:
+        with _failing_alone(account.name, failures):
             proposed.append(model.orders_for(account))
-        except InputError as error:
-            if account.name is None:
-                raise
-            failures[account.name] = str(error)
 
     review = Review(live, target, today, proposed)
     goes_out = bool(proposed) or not live.issued  # showing issued weights again sends nothing
@@ -109,10 +95,30 @@ def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failu
     lists = {orders.name: _as_sent(live, orders) for orders in proposed}
     moves = _moves(live, target)
     warnings = list(_warnings(review))
-    notes = (live.closes.notes(orders.orders.prices, orders.account.holdings) for orders in proposed if live.closes)
+    notes = (live.order_closes.notes(own.orders.prices, own.account.holdings) for own in proposed)
     remarks = list(dict.fromkeys(note for of_account in notes for note in of_account))
     accepted = [*earlier, *now]
     return Proposal(live.study.name, live.id, target, moves, lists, alerts, accepted, now, warnings, failures, remarks)
+
+
+@contextmanager
+def _failing_alone(name: str | None, failures: dict[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if name is None:
+            raise
+        failures[name] = str(error).removeprefix(f"{name}: ")
+
+
+def _open_account(live: LiveMonth, name: str | None, book: PriceBook) -> Account:
+    study, closes = live.study, live.order_closes
+    if name is None or not study.account[name].transactions:
+        return account_from_holdings(name, study, live.market, closes)
+    ledger = read_ledger(name, study.account[name], study, book)
+    orders = issued_orders(live.record, live.earlier_orders(name))
+    found = reconcile(ledger, orders, closes.day, closes.trading_day, live.after_the_fact)
+    return account_from_transactions(name, study, live.market, found, closes)
 
 
 def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
@@ -123,8 +129,7 @@ def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
 
 def _as_sent(live: LiveMonth, proposed: AccountOrders) -> OrderList:
     """The list with its warnings, and under the names that its stocks have on the trading day."""
-    closes, orders = live.closes, proposed.orders
-    assert closes
+    closes, orders = live.order_closes, proposed.orders
     warnings = list(account_warnings(live, proposed))
     if not live.after_the_fact and (closes.trading_day - closes.day).days > OLD_PRICES:
         warnings.insert(0, f"The last prices are of {orders.day}. Bring them up to date before you trade.")

@@ -42,4 +42,5 @@ class MonthRequest:
         held = {key: asked[key] for key in _ASKED if asked.get(key)}
         own = {key: value for key, value in self.asked.items() if value and key != "purpose"}
         merged = held | own
-        return replace(self, **merged | {"accounts": tuple(merged.get("accounts", ()))})
+        merged["accounts"] = tuple(merged.get("accounts", ()))
+        return replace(self, **merged)

@@ -14,6 +14,7 @@ from ssdfolio.optimize.dominance import certify
 from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.schemas.account import AccountSettings
 from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.strategies.catalogue import with_current_names
 from ssdfolio.strategies.mandates import account_mandate, nearest
 from ssdfolio.strategies.types import Holdings, Weights, Window
 from ssdfolio.trading.account import Account
@@ -48,11 +49,14 @@ class Model:
 
     live: LiveMonth
     decision: Decision
-    closes: Closes
+
+    @property
+    def closes(self) -> Closes:
+        return self.live.order_closes
 
     @cached_property
     def window(self) -> Window:
-        return self.live.strategy_run.window_at(self.live.history, self.live.rebalance, every_feature=True)
+        return window_of(self.live)
 
     @cached_property
     def mandate(self) -> Mandate | None:
@@ -81,6 +85,7 @@ class Model:
         holdings = Holdings(weights) if weights else None
         if not isinstance(rules := account.settings, AccountSettings):
             return self.live.strategy_run.strategy.mandate(self.window, holdings)
+        rules = with_current_names(rules, self.live.history.aliases)
         barred = map(self.live.market.ticker, (*rules.exclude, *rules.unmanaged))
         rules = rules.model_copy(update={"exclude": tuple(name for name in barred if name in self.window.tickers)})
         return account_mandate(self.mandate, rules, self.window, holdings, target=self._eligible_weights)
@@ -122,6 +127,11 @@ class Model:
         weights = np.array([target.get(ticker, 0.0) for ticker in window.tickers])
         certificate = certify(window.scenarios @ weights, window.benchmark, window.probabilities)
         return replace(orders, target=dict(target), dominates=certificate.dominates, margin=certificate.margin)
+
+
+def window_of(live: LiveMonth) -> Window:
+    """The month's window, with every feature that an account's own rules may name."""
+    return live.strategy_run.window_at(live.history, live.rebalance, every_feature=True)
 
 
 def _one_sided(target: Weights, values: Mapping[str, float], cash: float, closes: Closes, terms: Terms) -> Weights:

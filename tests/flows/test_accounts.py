@@ -1,0 +1,162 @@
+"""Several accounts on one model, through the monthly flow and `trade`."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ssdfolio.flows.monthly import monthly
+from tests.desk import NOTIFY, artifact, fire, issued, status, trades_in
+
+HEADER = "date,type,ticker,shares,price,amount,fee\n"
+
+
+def configure(desk, **keys):
+    """A pension with its transactions, and a trust with a sum of cash and rules of its own."""
+    accounts = {
+        "pension": {"transactions": "pension.csv", "output": "pension.csv.d/{month}.csv"},
+        "trust": {"cash": 2e5, "exclude": [desk.largest, "XOM"], "cash_reserve": 0.05, "output": "trust.csv"},
+    }
+    own = {f"account.{name}.{key}": value for name, table in accounts.items() for key, value in table.items()}
+    desk.configure({"block_output": "block-{month}.csv"}, **own | keys)
+
+
+@pytest.fixture(autouse=True)
+def _february(desk, prefect):
+    desk.open("2023-02")
+    Path("pension.csv").write_text(f"{HEADER}2023-01-31,deposit,,,,1000000,\n")
+    configure(desk)
+
+
+def book(*rows):
+    with Path("pension.csv").open("a") as file:
+        file.writelines(f"{row}\n" for row in rows)
+
+
+def fill(desk, file="pension.csv.d/2023-02.csv"):
+    """Fill the orders on the trading day, at their own prices."""
+    orders = pd.read_csv(file)
+    book(*(f"{desk.today:%Y-%m-%d},{row.side},{row.ticker},{row.shares},{row.price},," for row in orders.itertuples()))
+    return trades_in(file)
+
+
+def test_each_account_gets_the_model_under_its_own_rules_and_the_block_adds_up(cli, desk, messages, prefect):
+    configure(desk, notify=NOTIFY)
+
+    assert fire(desk).is_completed()
+
+    pension, trust = trades_in("pension.csv.d/2023-02.csv"), trades_in("trust.csv")
+    assert (pension * desk.closes / 1e6).fillna(0).to_dict() == pytest.approx(desk.right.to_dict(), abs=1e-3)
+    assert desk.largest not in trust
+    assert 0.945 * 2e5 < (trust * desk.closes).sum() <= 0.95 * 2e5
+    block = pd.read_csv("block-2023-02.csv", index_col="ticker")
+    assert block["shares"].to_dict() == pension.add(trust, fill_value=0).to_dict()
+    assert block["trust"][trust.index].tolist() == trust.tolist()
+    assert (block["pension"] + block["trust"]).equals(block["shares"])
+    (message,) = messages
+    assert all(
+        f"{name}: " in message["body"] and name in artifact(prefect, "desk-accounts") for name in ("pension", "trust")
+    )
+    assert cli.table("desk", "lists")["dominates"].notna().all()
+
+
+def test_orders_with_no_fills_hold_that_account_alone_until_it_is_released_from_the_ui(cli, desk, messages):
+    configure(desk, notify=NOTIFY)
+    fire(desk)
+    desk.open("2023-03")
+    messages.clear()
+
+    for _ in range(2):
+        assert fire(desk).name == "Held"
+
+    assert [message["subject"] for message in messages] == [
+        "ssdfolio: desk has its weights for 2023-03, with 1 account on hold"
+    ]
+    assert {row["account"]: row["state"] for row in status(cli, expect=1)["accounts"]} == {
+        "pension": "held",
+        "trust": "issued",
+    }
+    assert not Path("pension.csv.d/2023-03.csv").exists()
+    monthly(str(desk), accept=True, account="pension")
+    assert len(trades_in("pension.csv.d/2023-03.csv"))
+    assert cli.table("desk", "lists", "--month", "2023-03")["account"].tolist() == ["trust", "pension"]
+    assert status(cli, expect=0)["state"] == "issued"
+
+
+def test_a_bad_file_stops_its_own_account_and_no_other(cli, desk):
+    book("2023-01-31,swap,A0,5,10,,")
+
+    assert "pension.csv, line 3" in cli.refuses("rebalance", desk)
+
+    assert set(cli.table("desk", "orders")["account"]) == {"trust"}
+
+
+def test_a_withdrawal_is_raised_by_sales_alone_and_a_deposit_invested_by_purchases_alone(cli, desk):
+    cli("rebalance", desk)
+    shares = fill(desk)
+    desk.open("2023-02", day=10)
+    model = issued(cli, "2023-02")
+
+    def distance(shares):
+        values = (shares * desk.closes).fillna(0)
+        return (values / values.sum() - model).abs().sum()
+
+    cli("trade", desk, "--account", "pension", "--raise", 4e5, "--output", "raise.csv")
+    sales = fill(desk, "raise.csv")
+    assert (sales < 0).all()
+    assert 4e5 <= -(sales * desk.closes).sum() < 4e5 + desk.closes.max()
+    assert distance(shares.add(sales, fill_value=0)) < distance(shares) / 5
+
+    desk.open("2023-02", day=12)
+    assert "less than the 900,000.00 to invest" in cli.refuses("trade", desk, "--account", "pension", "--invest", 9e5)
+    cli("trade", desk, "--account", "pension", "--invest", 1e5)
+    purchases = trades_in("pension.csv.d/2023-02.invest-2023-02-17.csv")
+    assert (purchases > 0).all()
+    assert 1e5 - desk.closes.max() < (purchases * desk.closes).sum() <= 1e5
+    assert set(cli.table("desk", "orders", "--account", "pension")["purpose"]) == {"rebalance", "raise", "invest"}
+    assert status(cli, expect=0)["state"] == "issued"
+
+
+def test_a_late_transaction_in_a_closed_month_needs_a_restatement(cli, desk):
+    cli("rebalance", desk)
+    shares = fill(desk)
+    desk.open("2023-03")
+    cli("rebalance", desk)
+    nav = cli.table("desk", "nav", "--account", "pension")
+    assert nav["value"].iloc[-1] - nav["cash"].iloc[-1] == pytest.approx((shares * desk.closes).sum())
+    book("2023-02-15,fee,,,,250,")
+
+    assert "pension: today's transactions" in cli("run", desk).err
+    assert cli.table("desk", "nav").equals(nav)
+    cli("restate", desk, "--from", "2023-02", "--reason", "a late fee")
+
+    assert cli.table("desk", "nav")["value"].iloc[-1] == pytest.approx(nav["value"].iloc[-1] - 250)
+    statement = Path(cli("report", "desk", "--account", "pension").out.strip()).read_text()
+    assert f"{nav['value'].iloc[-1] - 250:,.2f}" in statement
+    assert "trust" not in statement
+
+
+def test_check_says_where_drift_has_broken_the_mandate(cli, desk):
+    cli("rebalance", desk)
+    fill(desk)
+    desk.open("2023-02", day=10)
+    desk.scale(desk.largest, desk.days_ago(5), 1.14)
+    configure(desk, **{"account.pension.max_weight": round(desk.right.max(), 2)})
+
+    assert f"pension is outside its mandate: the weight of {desk.largest}" in cli("check", desk).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["rebalance", "--account", "pensoin"], "one of pension, trust"),
+        (["rebalance", "--cash", 5], "[account.NAME]"),
+        (["rebalance", "--note", "fine"], "Add --accept"),
+        (["trade", "--account", "pension", "--raise", 5], "Run `ssdfolio rebalance` first"),
+        (["trade", "--raise", 5, "--invest", 5], "either"),
+        (["trade", "--raise", -5], "above 0"),
+    ],
+)
+def test_a_mistake_in_the_command_is_refused_and_stores_nothing(cli, desk, home, arguments, words):
+    assert words in cli.refuses(arguments[0], desk, *arguments[1:])
+    assert not home.exists()
