@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ssdfolio.cli.outcome import print_parts, tell_findings
 from ssdfolio.cli.output import tell
-from ssdfolio.pipeline.opening import OpenMonth, findings_before, preflight
+from ssdfolio.pipeline.opening import OpenMonth, findings_before, preflight, require_own_record
 from ssdfolio.report import live
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
@@ -26,7 +26,7 @@ def run_request(reference: str, request: MonthRequest, *, dry_run: bool) -> None
 def _issue(reference: str, request: MonthRequest) -> None:
     from ssdfolio.local_server.session import prefect_session
 
-    study = find_study(reference)
+    require_own_record(reference, study := find_study(reference))  # before a server is started in a wrong home
     with prefect_session(tell, check=lambda: preflight(reference, study, request)):
         from ssdfolio.flows.monthly import MonthOutcome, StoppedError, by_hand
 

@@ -143,7 +143,7 @@ def test_check_says_where_drift_has_broken_the_mandate(cli, desk):
     desk.scale(desk.largest, desk.days_ago(5), 1.14)
     configure(desk, **{"account.pension.max_weight": round(desk.right.max(), 2)})
 
-    assert f"pension is outside its mandate: the weight of {desk.largest}" in cli("check", desk).out
+    assert f"pension is outside its mandate: The weight of {desk.largest}" in cli("check", desk).out
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Each fault in the prices or the holdings, in the month after a clean one: it is held, and goes out right once fixed."""
+"""Faults in the prices or the holdings, in the month after a clean one. Each is held, and goes out right once fixed."""
 
 import shutil
 from pathlib import Path

@@ -21,7 +21,7 @@ def test_a_deposit_is_not_invested_in_a_stock_that_was_excluded_after_the_issue(
     desk.configure(exclude=[ticker := desk.largest])
     deposit = ("rebalance", desk, "--cash", 1e5, "--output", "orders.csv")
 
-    assert f"they would hold {ticker}, which is excluded" in cli.refuses(*deposit, "--accept")
+    assert f"They would hold {ticker}, which is excluded" in cli.refuses(*deposit, "--accept")
     assert not Path("orders.csv").exists()
     cli(*deposit, "--reissue", "a restricted stock")
     assert ticker not in trades_in("orders.csv")

@@ -35,9 +35,11 @@ def prefect_session(
     """
     environment.threads()
     began = dt.datetime.now(dt.UTC)
-    os.environ["SSDFOLIO_HOME"] = str(environment.home())
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with ExitStack() as stack:
+        if not os.environ.get("SSDFOLIO_HOME"):
+            stack.callback(os.environ.pop, "SSDFOLIO_HOME", None)
+        os.environ["SSDFOLIO_HOME"] = str(environment.home())  # for the processes that start in another folder
         if api := os.environ.get("PREFECT_API_URL"):
             _check_users_server(api)
             new, users_ui = False, ui_url(api)

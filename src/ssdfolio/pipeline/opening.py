@@ -92,7 +92,6 @@ def open_month(reference: str, study: Study, prices: Prices, request: MonthReque
 def preflight(reference: str, study: Study, request: MonthRequest) -> None:
     """Raise the InputError that the flow would, before a server is started for it. Yahoo is not asked twice."""
     due.check_schedulable(study)
-    require_own_record(reference, study)
     if study.data:
         open_month(reference, study, load_prices(study), request)
     elif request.purpose == "rebalance":

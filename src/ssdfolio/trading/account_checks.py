@@ -57,7 +57,7 @@ def mandate_breaches(review: Review) -> Iterator[Alert]:
                 "again, give a second account an [account.NAME] table, or pass --accept to trade them as they are."
             )
         for ticker, reason in _barred_positions(live, proposed):
-            breach = f"they would hold {ticker}, which is {'excluded' if reason == BY_MANDATE else 'not in the index'}"
+            breach = f"They would hold {ticker}, which is {'excluded' if reason == BY_MANDATE else 'not in the index'}"
             yield alert("mandate", ticker, subject="exclude", account=proposed.name, breach=breach, remedy=remedy)
         for violation in _new_violations(review, proposed):
             subject, breach = f"{violation.rule} {violation.subject}", violation.sentence.rstrip(".")
@@ -80,7 +80,7 @@ def account_warnings(live: LiveMonth, proposed: AccountOrders) -> Iterator[str]:
         for violation in mandate.violations(mandate.vector(proposed.orders.weights_after(proposed.terms.withdrawal))):
             rounding = proposed.orders.distance + account.settings.cash_reserve
             if violation.excess > (SOLVER_SLACK if violation.kind == "cap" else rounding):
-                yield f"After these orders, {violation.sentence.rstrip('.')}."
+                yield f"A rule is not met after these orders. {violation.sentence}"
 
 
 def _barred_positions(live: LiveMonth, proposed: AccountOrders) -> Iterator[tuple[str, str]]:

@@ -76,7 +76,7 @@ _SENTENCES = {
         '"{study}" stands for the settings of its latest run, which differ from {source}: {subject}',
         "{remedy}, or pass --accept to trade these settings.",
     ),
-    "mandate": ("These orders would break today's mandate: {breach}", "{remedy}"),
+    "mandate": ("These orders would break today's mandate. {breach}", "{remedy}"),
     "holdings": (
         "{file} has {size:,.10g} shares of {ticker}, {why}",
         "Give {file} the shares held on the trading day, or pass --accept if it is right.",

@@ -10,7 +10,7 @@ from ssdfolio.accounts.reconcile import reconcile
 from ssdfolio.engine.changes import distance
 from ssdfolio.engine.decisions import Decision, DecisionId
 from ssdfolio.market.universe import BY_MANDATE, NO_MEMBER
-from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.errors import InputError, OperationalError, listed
 from ssdfolio.trading.account import Account, account_from_holdings, account_from_transactions, issued_orders
 from ssdfolio.trading.account_checks import account_warnings
 from ssdfolio.trading.alerts import Alert
@@ -105,7 +105,7 @@ def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failu
 def _failing_alone(name: str | None, failures: dict[str, str]) -> Iterator[None]:
     try:
         yield
-    except InputError as error:
+    except (InputError, OperationalError) as error:
         if name is None:
             raise
         failures[name] = str(error).removeprefix(f"{name}: ")

@@ -1,6 +1,6 @@
 """Each account's own target, and the orders that reach it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -100,7 +100,7 @@ class Model:
         """A named account gets the nearest portfolio within its rules. The other takes the weights as they are."""
         if account.name is None or mandate is None:
             return self.decision.held
-        weights = nearest(self._eligible_weights, mandate).tolist()
+        weights = _nearest_in_few_stocks(self._eligible_weights, mandate, account.holdings).tolist()
         return {ticker: weight for ticker, weight in zip(mandate.tickers, weights, strict=True) if weight > NEGLIGIBLE}
 
     def _terms(self, account: Account, mandate: Mandate | None) -> Terms:
@@ -132,6 +132,17 @@ class Model:
 def window_of(live: LiveMonth) -> Window:
     """The month's window, with every feature that an account's own rules may name."""
     return live.strategy_run.window_at(live.history, live.rebalance, every_feature=True)
+
+
+def _nearest_in_few_stocks(model: Vector, mandate: Mandate, held: Collection[str]) -> Vector:
+    """Keep to the model's stocks if the rules allow, or else to those and the `held` ones, or else to any.
+
+    Otherwise the weight of one excluded stock would be spread over hundreds that the model has turned down.
+    """
+    for allowed in (model > 0, (model > 0) | np.isin(mandate.tickers, list(held))):
+        with suppress(InputError):
+            return nearest(model, mandate, high=allowed.astype(float))
+    return nearest(model, mandate)
 
 
 def _one_sided(target: Weights, values: Mapping[str, float], cash: float, closes: Closes, terms: Terms) -> Weights:
