@@ -83,6 +83,14 @@ def test_orders_with_no_fills_hold_that_account_alone_until_it_is_released_from_
     assert status(cli, expect=0)["state"] == "issued"
 
 
+def test_a_sum_of_cash_on_the_command_line_gets_the_model_and_leaves_the_accounts_due(cli, desk):
+    cli("rebalance", desk, "--cash", 1e5, "--output", "orders.csv")
+
+    assert desk.largest in trades_in("orders.csv")
+    assert {row["state"] for row in status(cli, expect=1)["accounts"]} == {"due"}
+    assert not Path("block-2023-02.csv").exists()
+
+
 def test_a_bad_file_stops_its_own_account_and_no_other(cli, desk):
     book("2023-01-31,swap,A0,5,10,,")
 
@@ -150,7 +158,7 @@ def test_check_says_where_drift_has_broken_the_mandate(cli, desk):
     ("arguments", "words"),
     [
         (["rebalance", "--account", "pensoin"], "one of pension, trust"),
-        (["rebalance", "--cash", 5], "[account.NAME]"),
+        (["rebalance", "--lot-size", 5], "[account.NAME]"),
         (["rebalance", "--note", "fine"], "Add --accept"),
         (["trade", "--account", "pension", "--raise", 5], "Run `ssdfolio rebalance` first"),
         (["trade", "--raise", 5, "--invest", 5], "either"),

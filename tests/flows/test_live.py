@@ -46,7 +46,7 @@ def test_a_month_is_accepted_and_reissued_and_every_revision_is_kept(cli, desk, 
     assert (first.standing, second.standing, second.reason) == (False, True, "it was a split")
     assert f"{ticker} fell" in first.accepted
     assert (first.accepted_by, first.note) == ("desk head", "the fall was real")
-    assert cli.table("desk", "states")["state"].tolist() == ["held", "issued", "superseded", "issued"]
+    assert cli.table("desk", "states")["state"].tolist() == ["held", "issued", "held", "superseded", "issued"]
     assert first.data_version != second.data_version
     assert ticker in set(pd.read_csv("orders-2023-03.csv")["ticker"]) & set(cli.table("desk", "orders")["ticker"])
     assert "revision 2" in messages[-1]["subject"]

@@ -181,7 +181,7 @@ def _post_files(
     paths = {orders.account: path for orders in lists if (path := _path_for(live, orders))}
     with_files = (orders for orders in lists if orders.account in paths)
     files = [OrderFile(live.month, revision.revision, paths[orders.account], [orders.id]) for orders in with_files]
-    if (block := live.study.rebalance.block_output) and lists and live.request.purpose == "rebalance":
+    if (block := live.study.rebalance.block_output) and _changes_the_block(lists):
         earlier = {name: live.record.rebalance_orders(revision, name) for name in live.study.account}
         latest = earlier | {orders.account: orders for orders in lists}
         ids = [orders.id for orders in latest.values() if orders]
@@ -217,9 +217,13 @@ def _in_month(path: Path, month: str) -> str:
     return str(path.with_name(path.name.replace("{month}", month)))
 
 
+def _changes_the_block(lists: Sequence[StoredOrders]) -> bool:
+    return any(orders.account and orders.purpose == "rebalance" for orders in lists)
+
+
 def _block_warning(live: LiveMonth, revision: Revision, lists: Sequence[StoredOrders]) -> Iterator[str]:
     had_orders = any(live.record.rebalance_orders(revision, name) for name in live.study.account)
-    if live.study.rebalance.block_output and lists and had_orders and live.request.purpose == "rebalance":
+    if live.study.rebalance.block_output and had_orders and _changes_the_block(lists):
         yield "The block file is written again, for all accounts. If you have traded it, trade only the new orders."
 
 

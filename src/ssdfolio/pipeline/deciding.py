@@ -89,7 +89,7 @@ def _account_weights(opened: OpenMonth) -> Weights | None:
     if live.standing:
         return live.standing.holdings if live.standing.traded == live.portfolio else None
     own = [account for account in opened.accounts if account.name is None and not account.is_cash_alone]
-    return own[0].weights(live.closes) if own and live.closes else None
+    return own[0].weights(live.order_closes) if own and not live.study.account else None
 
 
 def _replayed(live: LiveMonth) -> tuple[Previous, Decisions]:

@@ -116,13 +116,15 @@ def findings_before(opened: OpenMonth) -> list[Finding]:
 
 
 def with_flags(study: Study, request: MonthRequest) -> Study:
-    """The study with the keys of `[rebalance]` that the request replaces."""
-    if study.account and (
-        keys := sorted(request.trading.keys() & AccountKeys.model_fields.keys() - {"hold_threshold"})
-    ):
+    """The study with the keys of `[rebalance]` that the request replaces.
+
+    Beside named accounts, `--holdings` or `--cash` stand for one more account, which is then the only one served.
+    """
+    keys = sorted(request.trading.keys() & AccountKeys.model_fields.keys() - {"hold_threshold"})
+    if study.account and keys and (request.accounts or {"holdings", "cash"}.isdisjoint(keys)):
         raise RequestError(
-            f'--{keys[0].replace("_", "-")} is for the account under [rebalance], and "{study.name}" names its '
-            f"accounts. Set {keys[0]} in an [account.NAME] table, and choose among them with --account."
+            f'--{keys[0].replace("_", "-")} is not for the accounts that "{study.name}" names. '
+            f"Set {keys[0]} in their [account.NAME] tables."
         )
     trading = Trading.parse({**study.rebalance.given, **request.trading}).anchored(Path.cwd())
     if trading.output and not trading.has_account:

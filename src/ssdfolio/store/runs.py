@@ -103,7 +103,7 @@ def publish(connection: sa.Connection, run: Run, tables: Mapping[str, pd.DataFra
 
 def publish_again(connection: sa.Connection, run: Run, earlier: Run) -> Run:
     """Store `run` with the tables of `earlier`, the run before it, and so with no changes."""
-    run, place = publish(connection, run, {"changes": table("changes", [])}), db.run_tables.c
+    run, place = publish(connection, replace(run, id=0), {"changes": table("changes", [])}), db.run_tables.c
     shared = sa.select(sa.literal(run.id), place.name, place.digest, place.holder_id)
     shared = shared.where(place.run_id == earlier.id, place.name != "changes")
     connection.execute(db.run_tables.insert().from_select(["run_id", "name", "digest", "holder_id"], shared))

@@ -103,7 +103,8 @@ def _new_violations(review: Review, proposed: AccountOrders) -> Iterator[Violati
 
     is_rebalance = live.request.purpose == "rebalance"
     known = violations(proposed.target if is_rebalance else account.weights(live.order_closes))
-    if is_rebalance and live.issued and account.name is None:  # the weights were not decided for these rules
+    is_decided_for_it = account.name is not None or not (live.issued or live.study.account)
+    if is_rebalance and not is_decided_for_it:
         for violation in known.values():
             if violation.excess > (TURNOVER_SLACK if violation.kind == "turnover" else SOLVER_SLACK):
                 yield violation
