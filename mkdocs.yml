@@ -19,41 +19,40 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - Overview: index.md
-  - tutorial.md
-  - Data:
+  - Start:
+      - Overview: index.md
+      - tutorial.md
       - study.md
+      - choosing.md
+  - Research:
       - files.md
       - Repairs and checks: data.md
       - Actions and currencies: actions.md
-  - Strategies:
-      - choosing.md
-      - strategies.md
       - mandates.md
       - features.md
-      - own-strategies.md
       - signal.md
-      - dcc.md
-  - Backtests:
-      - method.md
-      - evidence.md
+      - own-strategies.md
       - results.md
       - report.md
-  - Live:
+  - Operate:
       - operations.md
       - orders.md
       - accounts.md
       - transactions.md
       - server.md
+      - CHANGELOG.md
   - Reference:
       - reference/commands.md
       - Study keys: reference/study.md
       - Result tables: reference/tables.md
       - reference/python.md
-  - The project:
-      - paper.md
-      - sources.md
-      - performance.md
-      - CHANGELOG.md
       - CONTRIBUTING.md
       - development.md
+  - Method:
+      - strategies.md
+      - method.md
+      - evidence.md
+      - dcc.md
+      - paper.md
+      - performance.md
+      - sources.md

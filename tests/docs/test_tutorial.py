@@ -70,4 +70,4 @@ def follow_the_tutorial(programs, folder):
 def test_the_tutorial_works_word_for_word(tmp_path):
     follow_the_tutorial(BIN, tmp_path)
 
-    assert sorted(path.name for path in tmp_path.glob("orders-*")) == ["orders-2022-11.csv", "orders-2022-12.csv"]
+    assert sorted(path.name for path in tmp_path.glob("orders/block-*")) == ["block-2022-11.csv", "block-2022-12.csv"]
