@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ssdfolio.strategies.base import Strategy
     from ssdfolio.strategies.types import Allocation, Holdings, Window
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Allocation",
     "DCCCovariance",
