@@ -73,6 +73,11 @@ def test_purchases_with_no_deposit_hold(books):
     assert found(books.reconcile()) == [("overdrawn", None, -5000, 0, True)]
 
 
+def test_a_withdrawal_that_overdraws_the_account_only_warns_so_that_it_can_be_raised(books):
+    books.transact(*OPENING, "2024-03-20,withdrawal,,,,6000,,")
+    assert found(books.reconcile()) == [("overdrawn", None, -1000, 0, False)]
+
+
 def test_a_holding_with_no_price_holds_and_one_that_is_sold_only_warns(books):
     books.transact(*OPENING, "2024-02-01,buy,XYZ,10,7,,,")
     assert found(books.reconcile()) == [("unpriced", "XYZ", 10, 0, True)]

@@ -52,11 +52,12 @@ def reconcile(
     known = ledger.known_on(trading_day, after_the_fact=after_the_fact)
     account = _Account(ledger, known, as_date(day), as_date(trading_day))
     against_statement = _against_statement(account, ledger.statement) if ledger.statement else []
-    confirmed = _is_up_to_date(account) and not any(found.kind == "shares" for found in against_statement)
+    confirmed = _is_up_to_date(account) and not any(found.holds for found in against_statement)
     breaks = [
         *against_statement,
         *_against_orders(account, orders, confirmed),
-        *_impossible_balances(account),
+        *_short_positions(account),
+        *_overdraft(account, confirmed and bool(ledger.statement and ledger.statement.cash)),
         *_unpriced(account),
         *_unlikely_prices(account),
         *_estimated_cash(account),
@@ -254,8 +255,8 @@ def _fills(account: _Account, after: dt.date, through: np.datetime64 | None = No
     return {order: shares for order, shares in fills.items() if abs(shares) > SAME_SHARES}
 
 
-def _impossible_balances(account: _Account) -> Iterator[Break]:
-    """Find short positions, now or at any earlier close, and cash below 0."""
+def _short_positions(account: _Account) -> Iterator[Break]:
+    """Find short positions, now or at any earlier close."""
     ledger, entries, balance = account.ledger, account.ledger.entries, account.balance
     for ticker, shares in balance.shares.items():
         if shares < -SAME_SHARES:
@@ -272,11 +273,19 @@ def _impossible_balances(account: _Account) -> Iterator[Break]:
             yield account.found(
                 "was-negative", ticker, (held[first], 0), at_stake, holds=False, date=days[first].item()
             )
-    if balance.cash < -SAME_CASH:
-        holds = account.is_material(-balance.cash)
-        yield account.found(
-            "overdrawn", None, (balance.cash, 0), -balance.cash, holds=holds, currency=ledger.book.currency
-        )
+
+
+def _overdraft(account: _Account, confirmed: bool) -> Iterator[Break]:
+    """Find cash below 0. It holds where purchases took it there, since a deposit is then likely to be missing."""
+    ledger, entries, cash = account.ledger, account.ledger.entries, account.balance.cash
+    if cash < -SAME_CASH:
+        purchases = entries.day[account.trades & (entries.shares > 0)]
+        withdrawals = account.known & entries.of_type("withdrawal", "transfer-out")
+        if purchases.size:
+            withdrawals &= entries.day >= purchases.max()
+        withdrawn = ledger.valued({}, ledger.holdings(withdrawals)[1], account.day, account.trading_day).cash
+        holds = not confirmed and account.is_material(withdrawn - cash)
+        yield account.found("overdrawn", None, (cash, 0), -cash, holds=holds, currency=ledger.book.currency)
 
 
 def _unpriced(account: _Account) -> Iterator[Break]:
