@@ -29,8 +29,8 @@ and other figures are fractions. A period is a row of the data: a day, a week or
 periods in a year.
 
 Most tables start with `window`, the rows of history behind each decision, and `strategy`, the strategy's label. The
-index is the strategy `benchmark`. `account` is the name of an `[account.NAME]` table, and is empty for the account under
-`[rebalance]`. Money is in the study's currency."""
+index is the strategy `benchmark`. `account` is the name of an `[account.NAME]` table, and is empty for the account
+under `[rebalance]`. Money is in the study's currency."""
 
 
 def blocks() -> Iterator[str]:

@@ -30,8 +30,11 @@ def _replayed(history: History, rebalance: Rebalance, trades: Sequence[Trade]) -
     mergers = history.mergers_in(slice(trades[-1].row, rebalance.row))
     if not trades[-1].row or not (mergers or history.untradable[trades[-1].row - 1].any()):
         return None
+    ever_held = _ever_held(history, trades)
+    if not mergers and not (history.untradable[trades[-1].row - 1] & ever_held).any():
+        return None
     first = len(trades) - 1
-    while first and _may_be_blocked(history, rebalance, trades[first - 1], trades[first]):
+    while first and (_may_be_blocked(history, rebalance, trades[first - 1], trades[first]) & ever_held).any():
         first -= 1
     held, was_blocked = np.zeros(len(history.columns)), False
     stops = [*(past.row for past in trades[first + 1 :]), rebalance.row]
@@ -52,10 +55,19 @@ def _replayed(history: History, rebalance: Rebalance, trades: Sequence[Trade]) -
     return Holdings(still_priced, returns, np.expm1(history.index[rows]))
 
 
-def _may_be_blocked(history: History, rebalance: Rebalance, before: Trade, current: Trade) -> bool:
-    """Whether a stock that is shut at the `current` trade may have been held on from the one `before`."""
+def _ever_held(history: History, trades: Sequence[Trade]) -> Mask:
+    """(stocks,): those that the portfolio has had. Any other, such as one that is not listed yet, blocks nothing."""
+    tickers = set[str]().union(*(past.target for past in trades), *(past.held or () for past in trades))
+    held = np.zeros(len(history.columns), dtype=bool)
+    held[[history.columns[ticker] for ticker in tickers if ticker in history.columns]] = True
+    held[[merger.new for merger in history.mergers]] = True
+    return held
+
+
+def _may_be_blocked(history: History, rebalance: Rebalance, before: Trade, current: Trade) -> Mask:
+    """(stocks,): those that are shut at the `current` trade, and may have been held on from the one `before`."""
     shut_before, shut = (_shut(history, rebalance, slice(past.row - 1, past.row))[0] for past in (before, current))
-    return bool((shut & (shut_before | (history.vector(before.target) > 0))).any())
+    return np.asarray(shut & (shut_before | (history.vector(before.target) > 0)))
 
 
 def _shut(history: History, rebalance: Rebalance, rows: slice) -> Mask:
