@@ -1,5 +1,6 @@
 """Months' states, closed months, the files of orders, named accounts, and the tables relative to the index."""
 
+import datetime as dt
 from pathlib import PurePath
 from typing import Any
 
@@ -13,14 +14,15 @@ Row = sa.RowMapping
 
 
 def upgrade() -> None:
-    runs, revisions, order_lists, setbacks = map(_rows, ("runs", "revisions", "order_lists", "setbacks"))
+    # Format 0002 kept holds and failures in the table `setbacks`, with their alerts in the column `doubts`.
+    runs, revisions, order_lists, stops = map(_rows, ("runs", "revisions", "order_lists", "setbacks"))
     settings = {run["id"]: run["settings"] for run in runs}
     _add_result_tables()
     op.add_column("runs", sa.Column("failure", sa.Text))
     _give_revisions_their_terms(revisions, settings)
     _give_order_lists_their_runs(order_lists, revisions, runs)
-    _add_month_states(revisions, setbacks)
-    _add_order_files(order_lists, revisions, settings)
+    _add_month_states(revisions, stops)
+    _add_order_files(_rows("order_lists"), revisions, settings)
     _add_closings(revisions, runs)
     op.drop_column("revisions", "accepted")
     op.drop_column("order_lists", "output")
@@ -91,7 +93,7 @@ def _give_revisions_their_terms(revisions: list[Row], settings: dict[int, dict[s
 
 
 def _give_order_lists_their_runs(order_lists: list[Row], revisions: list[Row], runs: list[Row]) -> None:
-    """A list was stored just after its run, in the same transaction."""
+    """Give each list the last monthly run that ended before it, since one transaction stored both."""
     op.add_column("order_lists", sa.Column("account", sa.Text))
     op.add_column("order_lists", sa.Column("purpose", sa.Text, nullable=False, server_default="rebalance"))
     op.add_column("order_lists", sa.Column("run_id", sa.Integer))
@@ -103,8 +105,8 @@ def _give_order_lists_their_runs(order_lists: list[Row], revisions: list[Row], r
         op.get_bind().execute(table.update().filter_by(id=row["id"]), {"run_id": run_id})
 
 
-def _add_month_states(revisions: list[Row], setbacks: list[Row]) -> None:
-    """Replay each study's holds, failures and issues. One that is still open comes last, and so gives the state."""
+def _add_month_states(revisions: list[Row], stops: list[Row]) -> None:
+    """Replay each study's issues, holds and failures in time. One that is still open comes last, as the state."""
     table = _create_for_studies(
         "month_states",
         *_columns(sa.Text, "month state", nullable=False),
@@ -114,22 +116,41 @@ def _add_month_states(revisions: list[Row], setbacks: list[Row]) -> None:
         *_columns(sa.JSON, "alerts request settings"),
     )
 
-    def stop(row: Row) -> dict[str, Any]:
-        kept = {key: row[key] for key in ("study", "month", "at", "message", "data_version", "settings")}
-        return kept | {"state": row["kind"], "alerts": row["doubts"]}
+    changes = [_stopped(stop) for stop in stops if stop["cleared"]]
+    for issue in revisions:
+        if issue["revision"] > 1:
+            superseded = {"state": "superseded", "revision": issue["revision"] - 1, "message": issue["reason"]}
+            changes.append({"study": issue["study"], "month": issue["month"], "at": issue["issued_at"]} | superseded)
+        changes.append(_issued(issue, issue["issued_at"]) | {"alerts": issue["accepted"]})
+    changes.sort(key=lambda change: change["at"])
 
-    changes = [stop(row) for row in setbacks if row["cleared"]]
-    for row in revisions:
-        change = {"study": row["study"], "month": row["month"], "at": row["issued_at"]}
-        if row["revision"] > 1:
-            changes.append(change | {"state": "superseded", "revision": row["revision"] - 1})
-        issued = {"state": "issued", "revision": row["revision"], "alerts": row["accepted"]}
-        changes.append(change | issued | {"data_version": row["data_version"]})
-    _insert(table, changes + [stop(row) for row in setbacks if not row["cleared"]])
+    # A month that was stopped after its issue, and then cleared, is issued again.
+    standing = _standing(revisions)
+    for month, last in {(change["study"], change["month"]): change for change in changes}.items():
+        if month in standing and (last["state"], last.get("revision")) != ("issued", standing[month]["revision"]):
+            changes.append(_issued(standing[month], last["at"]))
+    changes.sort(key=lambda change: change["at"])
+    _insert(table, changes + [_stopped(stop) for stop in stops if not stop["cleared"]])
+
+
+def _standing(revisions: list[Row]) -> dict[tuple[str, str], Row]:
+    return {(issue["study"], issue["month"]): issue for issue in revisions}
+
+
+def _stopped(stop: Row) -> dict[str, Any]:
+    kept = {key: stop[key] for key in ("study", "month", "at", "message", "data_version", "settings")}
+    return kept | {"state": stop["kind"], "alerts": stop["doubts"]}
+
+
+def _issued(issue: Row, at: dt.datetime) -> dict[str, Any]:
+    return {key: issue[key] for key in ("study", "month", "revision", "data_version")} | {"state": "issued", "at": at}
 
 
 def _add_order_files(order_lists: list[Row], revisions: list[Row], settings: dict[int, dict[str, Any]]) -> None:
-    """A list that still named its output was waiting. The others went where their revision's settings said."""
+    """Record the file of each list of a standing revision. With none for the others, no old file is renamed.
+
+    A list that still names its output was not written. Any other went where its run's settings said.
+    """
     table = _create_for_studies(
         "order_files",
         *_columns(sa.Text, "month path state", nullable=False),
@@ -137,15 +158,24 @@ def _add_order_files(order_lists: list[Row], revisions: list[Row], settings: dic
         sa.Column("lists", sa.JSON, nullable=False),
         sa.Column("is_block", sa.Boolean, nullable=False),
     )
-    standing = {row["id"]: row for row in {(row["study"], row["month"]): row for row in revisions}.values()}
+    standing = {issue["id"]: issue for issue in _standing(revisions).values()}
+    lists = [(orders, standing[orders["revision_id"]]) for orders in order_lists if orders["revision_id"] in standing]
     files = []
-    for row in (row for row in order_lists if row["revision_id"] in standing):
-        issue = standing[row["revision_id"]]
-        if output := row["output"] or settings[issue["run_id"]].get("rebalance", {}).get("output"):
-            path = PurePath(output).with_name(PurePath(output).name.replace("{month}", issue["month"]))
-            file = {"path": str(path), "lists": [row["id"]], "state": "waiting" if row["output"] else "written"}
-            files.append({key: issue[key] for key in ("study", "month", "revision")} | file | {"is_block": False})
+    for place, (orders, issue) in enumerate(lists):
+        if not (output := orders["output"] or settings[orders["run_id"]].get("rebalance", {}).get("output")):
+            continue
+        path = PurePath(output).with_name(PurePath(output).name.replace("{month}", issue["month"]))
+        is_outdated = any(_outdates(*later, orders, issue) for later in lists[place + 1 :])
+        state = "written" if not orders["output"] else "dropped" if is_outdated else "waiting"
+        file = {"path": str(path), "lists": [orders["id"]], "state": state, "is_block": False}
+        files.append({key: issue[key] for key in ("study", "month", "revision")} | file)
     _insert(table, files)
+
+
+def _outdates(later: Row, later_issue: Row, orders: Row, issue: Row) -> bool:
+    """Whether the list `later` is for a later month than `orders`, or was made in its place."""
+    replaces = all(later[key] == orders[key] for key in ("revision_id", "window", "strategy"))
+    return replaces or (later_issue["study"] == issue["study"] and later_issue["month"] > issue["month"])
 
 
 def _add_closings(revisions: list[Row], runs: list[Row]) -> None:
