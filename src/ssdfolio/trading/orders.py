@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from fractions import Fraction
+from decimal import Context, Decimal, localcontext
 from typing import Literal
 
 import pandas as pd
@@ -16,7 +16,10 @@ from ssdfolio.schemas.tables import DATE
 from ssdfolio.trading.closes import Closes
 
 Side = Literal["buy", "sell"]
-Trades = dict[str, Fraction]  # shares bought, and below 0 sold, by ticker
+Trades = dict[str, Decimal]  # shares bought, and below 0 sold, by ticker
+
+# Enough digits for a weight times shares times a price times a cost, of 17 each, so no sum or product is rounded.
+EXACT = Context(prec=120)
 
 
 @dataclass(frozen=True)
@@ -114,27 +117,29 @@ def make_orders(
     Unless it is in the target, it stays outside the account, and the target applies to the rest.
     """
     counted = {ticker: shares for ticker, shares in holdings.items() if ticker in target or ticker not in closes.halted}
-    book = _Book(target, counted, cash, closes, terms)
-    trades = book.topped_up(book.within_caps(book.affordable()))
-    leftover, costs = book.leftover(trades), book.costs(trades)
-    misplaced = sum(abs(book.lack(ticker, shares)) for ticker, shares in trades.items())
-    orders = (_order(ticker, shares, closes) for ticker, shares in trades.items() if shares)
-    return OrderList(
-        orders=tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value))),
-        day=closes.day.date(),
-        holdings=dict(holdings),
-        prices={ticker: closes[ticker].value for ticker in trades},
-        wealth=float(book.wealth),
-        costs=float(costs),
-        leftover=float(leftover),
-        turnover=float(sum(abs(shares) * book.price[ticker] for ticker, shares in trades.items()) / 2 / book.wealth),
-        distance=float((misplaced + leftover - book.kept_cash + costs) / 2 / book.wealth),
-        notes=(*closes.notes(trades, holdings), *closes.note_on_source(trades)),
-        trading_day=closes.trading_day.date(),
-    )
+    with localcontext(EXACT):
+        book = _Book(target, counted, cash, closes, terms)
+        trades = book.topped_up(book.within_caps(book.affordable()))
+        leftover, costs = book.leftover(trades), book.costs(trades)
+        misplaced = sum(abs(book.lack(ticker, shares)) for ticker, shares in trades.items())
+        traded = sum(abs(shares) * book.price[ticker] for ticker, shares in trades.items())
+        orders = (_order(ticker, shares, closes) for ticker, shares in trades.items() if shares)
+        return OrderList(
+            orders=tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value))),
+            day=closes.day.date(),
+            holdings=dict(holdings),
+            prices={ticker: closes[ticker].value for ticker in trades},
+            wealth=float(book.wealth),
+            costs=float(costs),
+            leftover=float(leftover),
+            turnover=float(traded / 2 / book.wealth),
+            distance=float((misplaced + leftover - book.kept_cash + costs) / 2 / book.wealth),
+            notes=(*closes.notes(trades, holdings), *closes.note_on_source(trades)),
+            trading_day=closes.trading_day.date(),
+        )
 
 
-def _order(ticker: str, shares: Fraction, closes: Closes) -> Order:
+def _order(ticker: str, shares: Decimal, closes: Closes) -> Order:
     close, size = closes[ticker], float(abs(shares))
     side: Side = "buy" if shares > 0 else "sell"
     return Order(ticker, side, size, close.price, close.date, round(size * close.value, 2), close.currency)
@@ -158,14 +163,14 @@ class _Book:
 
     def affordable(self) -> Trades:
         """Round down towards the target, on a budget that shrinks until the cash covers the trades and their costs."""
-        budget, step, last = self.invested, Fraction(), None
+        budget, step, last = self.invested, Decimal(), None
         while (short := self.kept_cash - self.leftover(trades := self._rounded_down(budget))) > 0:
             if budget <= 0:
                 raise InputError(
                     f"The account is {float(short):,.2f} short even if all that can be traded is sold. Ask for less."
                 )
             step = 2 * step if trades == last else max(short, self.wealth / 10**6)
-            budget, last = max(budget - step, Fraction()), trades
+            budget, last = max(budget - step, Decimal()), trades
         return trades
 
     def within_caps(self, trades: Trades) -> Trades:
@@ -189,67 +194,64 @@ class _Book:
                     trades, spare = candidate, spare - outlay
         return trades
 
-    def lack(self, ticker: str, shares: Fraction) -> Fraction:
+    def lack(self, ticker: str, shares: Decimal) -> Decimal:
         """The money by which a position would fall short of its target, once `shares` are traded."""
         return self.weight[ticker] * self.invested - (self.held[ticker] + shares) * self.price[ticker]
 
-    def costs(self, trades: Trades) -> Fraction:
+    def costs(self, trades: Trades) -> Decimal:
         return sum(
-            (abs(shares) * self.price[ticker] * self.cost[ticker] for ticker, shares in trades.items()), Fraction()
+            (abs(shares) * self.price[ticker] * self.cost[ticker] for ticker, shares in trades.items()), Decimal()
         )
 
-    def leftover(self, trades: Trades) -> Fraction:
+    def leftover(self, trades: Trades) -> Decimal:
         return self.cash - sum(self._outlay(ticker, shares) for ticker, shares in trades.items())
 
-    def _outlay(self, ticker: str, shares: Fraction) -> Fraction:
+    def _outlay(self, ticker: str, shares: Decimal) -> Decimal:
         return (shares + abs(shares) * self.cost[ticker]) * self.price[ticker]
 
-    def _rounded_down(self, budget: Fraction) -> Trades:
+    def _rounded_down(self, budget: Decimal) -> Trades:
         trades = {}
         for ticker, price in self.price.items():
             wanted = self.weight[ticker] * budget / price - self.held[ticker]
-            if self.terms.only == "sell" and wanted > -Fraction(1, 10**6):  # a position that is to stay as it is
-                wanted = Fraction()
-            shares = max(Fraction(math.floor(wanted / self.lot[ticker]) * self.lot[ticker]), -self.held[ticker])
+            if self.terms.only == "sell" and wanted > Decimal("-1e-6"):  # a position that is to stay as it is
+                wanted = Decimal()
+            shares = max(Decimal(math.floor(wanted / self.lot[ticker]) * self.lot[ticker]), -self.held[ticker])
             is_forced_sale = shares < 0 and self._is_barred(ticker)
             is_made = self._allows(ticker, shares) and (is_forced_sale or self._is_large_enough(ticker, shares))
-            trades[ticker] = shares if is_made else Fraction()
+            trades[ticker] = shares if is_made else Decimal()
         return trades
 
     def _is_barred(self, ticker: str) -> bool:
         """Whether the mandate has no place for the stock, so that even a small holding is sold."""
         return self.terms.only is None and self.terms.mandate is not None and ticker not in self.terms.mandate.tickers
 
-    def _allows(self, ticker: str, shares: Fraction) -> bool:
+    def _allows(self, ticker: str, shares: Decimal) -> bool:
         wrong_side = (self.terms.only == "sell" and shares > 0) or (self.terms.only == "buy" and shares < 0)
         return ticker not in self.halted and not wrong_side
 
-    def _is_large_enough(self, ticker: str, shares: Fraction) -> bool:
+    def _is_large_enough(self, ticker: str, shares: Decimal) -> bool:
         return not shares or abs(shares) * self.price[ticker] >= self.min_order
 
-    def _least_trade(self, ticker: str) -> Fraction:
-        return Fraction(math.ceil(self.min_order / self.price[ticker] / self.lot[ticker]) * self.lot[ticker])
+    def _least_trade(self, ticker: str) -> Decimal:
+        return Decimal(math.ceil(self.min_order / self.price[ticker] / self.lot[ticker]) * self.lot[ticker])
 
-    def _one_lot_more(self, ticker: str, shares: Fraction) -> Fraction:
-        more = Fraction((math.floor(shares / self.lot[ticker]) + 1) * self.lot[ticker])
+    def _one_lot_more(self, ticker: str, shares: Decimal) -> Decimal:
+        more = Decimal((math.floor(shares / self.lot[ticker]) + 1) * self.lot[ticker])
         if self._is_large_enough(ticker, more):
             return more
-        return self._least_trade(ticker) if more > 0 else Fraction()
+        return self._least_trade(ticker) if more > 0 else Decimal()
 
-    def _one_lot_less(self, ticker: str, shares: Fraction) -> Fraction:
-        less = Fraction((math.ceil(shares / self.lot[ticker]) - 1) * self.lot[ticker])
+    def _one_lot_less(self, ticker: str, shares: Decimal) -> Decimal:
+        less = Decimal((math.ceil(shares / self.lot[ticker]) - 1) * self.lot[ticker])
         if not self._is_large_enough(ticker, less):
-            less = Fraction() if less > 0 else -self._least_trade(ticker)
+            less = Decimal() if less > 0 else -self._least_trade(ticker)
         return max(less, -self.held[ticker])
 
     def _broken_caps(self, trades: Trades) -> list[Violation]:
         if (mandate := self.terms.mandate) is None:
             return []
-        values = {ticker: float(self.price[ticker]) * float(self.held[ticker] + trades[ticker]) for ticker in trades}
-        costs = sum(
-            abs(float(trades[ticker])) * float(self.price[ticker]) * float(self.cost[ticker]) for ticker in trades
-        )
-        wealth = float(self.wealth) - costs - self.terms.withdrawal
+        wealth = float(self.wealth - self.costs(trades)) - self.terms.withdrawal
+        values = {ticker: float(self.price[ticker] * (self.held[ticker] + trades[ticker])) for ticker in trades}
         weights = mandate.vector({ticker: value / wealth for ticker, value in values.items()})
         return [violation for violation in mandate.violations(weights) if violation.kind == "cap"]
 
@@ -269,5 +271,5 @@ class _Book:
         ]
 
 
-def _exact(number: float) -> Fraction:
-    return Fraction(str(number))
+def _exact(number: float) -> Decimal:
+    return Decimal(str(number))
