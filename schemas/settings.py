@@ -124,18 +124,6 @@ class MandateSettings(Settings):
         30.0, gt=0, description="Seconds for one search for the stocks to hold under the three rules above."
     )
 
-    @property
-    def feature_names(self) -> frozenset[str]:
-        """The features that the rules read. "beta" needs none."""
-        return frozenset(self.exposure_bounds)
-
-    @property
-    def needs_benchmark_weights(self) -> bool:
-        """Whether some rule is stated beside the index's weights. The index's beta is 1, and needs none."""
-        exposures = [bounds.active for name, bounds in self.exposure_bounds.items() if name != "beta"]
-        groups = [bounds.active for bounds in self.group_bounds.values()]
-        return self.max_active_weight is not None or any(exposures) or any(groups)
-
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         for name in ("min_weight", "min_position"):

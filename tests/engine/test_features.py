@@ -334,3 +334,53 @@ def test_a_ticker_that_is_also_a_heading_does_not_turn_a_wide_file_into_a_list(t
     returns = RETURNS[["A0", "A1"]].rename(columns={"A0": "SYM"})
 
     assert windows_of(returns, features={"signal": tmp_path / "signal.csv"})[0].features["signal"].tolist() == [1, 2]
+
+
+def test_rows_under_a_near_miss_of_a_ticker_are_not_dropped_in_silence():
+    signal = NOISE.assign(**{"A1.": NOISE["A1"], "OTHER": 0.1})
+    with pytest.warns(DataWarning, match=r'"signal" names A1\. \(for A1\?\), which'):
+        run({"best": best}, features={"signal": signal})
+    with pytest.warns(DataWarning, match=r"securities names a1 \(for A1\?\)"):
+        run(["equal-weight"], securities=pd.DataFrame({"ticker": ["A0", "a1"], "cost_bps": 50}))
+
+
+def test_a_feature_that_no_strategy_reads_draws_a_warning():
+    with pytest.warns(DataWarning, match="no strategy reads signal under features"):
+        run(["ssd"], features={"signal": NOISE, "caps": CAPS}, benchmark_weights="caps")
+
+
+@pytest.mark.parametrize(
+    "key", ["concentration", "max_active_weight", "exposure_bounds", "half_life", "tracking_aversion", "feature_names"]
+)
+def test_a_class_keeps_its_own_field_that_is_named_as_a_later_key(key):
+    def allocate(self, window, holdings, state):
+        return {"A0": getattr(self, key), "A1": 1 - getattr(self, key)}
+
+    own = type("Own", (ssdfolio.Strategy,), {"__annotations__": {key: float}, key: 0.5, "allocate": allocate})
+
+    weights = run({"own": {"type": own, key: 0.25}}).weights
+    assert set(weights.loc[weights["weight"] > 0, "weight"]) == {0.25, 0.75}
+
+
+def test_a_class_s_default_for_max_active_weight_binds_once_the_index_has_weights():
+    class Near(ssdfolio.Strategy):
+        max_active_weight: float = 0.1
+
+        def allocate(self, window, holdings, state):
+            return {"A0": 1.0}
+
+    weights = run({"near": Near}, features={"caps": CAPS}, benchmark_weights="caps").weights
+    assert weights["weight"].max() == pytest.approx(0.6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_name_of_a_series_of_risk_free_rates_gives_their_period():
+    rates = pd.Series(0.004, pd.date_range("2018-01-01", periods=12, freq="MS"))
+
+    def sharpe(risk_free):
+        return run(["equal-weight"], risk_free=risk_free).summary["sharpe"].tolist()
+
+    with pytest.warns(DataWarning, match='Name the Series "rate per month"'):
+        sharpe(rates)
+    assert sharpe(rates.rename("rate per year")) == pytest.approx(sharpe(0.004))
+    assert sharpe(rates.rename("rate per month")) == pytest.approx(sharpe(0.048))

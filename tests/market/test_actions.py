@@ -293,3 +293,22 @@ def test_read_returns_takes_actions_and_hands_them_on(actions, tmp_path):
 
     assert np.allclose(data.returns["A0"], TRUE_RETURNS["A0"])
     assert actions_in(data.returns[100:]).current_name("OLD") == "A0"
+
+
+@pytest.mark.filterwarnings("error")
+def test_backtest_follows_a_former_name_in_every_table(actions, tmp_path):
+    CLEAN.rename(columns={"A0": "OLD"}).rename_axis("date").to_csv(tmp_path / "prices.csv")
+    data = ssdfolio.read_returns(tmp_path / "prices.csv", benchmark="IDX", actions=actions("rename,OLD,A0,,"))
+
+    def daily(name):
+        tickers = [name, *data.returns.columns.drop("A0")]
+        tables = {
+            "membership": pd.DataFrame({"ticker": tickers, "start": None, "end": None}),
+            "securities": pd.DataFrame({"ticker": [name], "cost_bps": [300]}),
+            "delistings": pd.DataFrame({"ticker": [name], "date": [DAYS[-1]], "return": [-0.3]}),
+        }
+        return ssdfolio.backtest(
+            data.returns, data.benchmark, [50], ["equal-weight"], holdings={name: 1}, **tables
+        ).daily
+
+    pd.testing.assert_frame_equal(daily("OLD"), daily("A0"))

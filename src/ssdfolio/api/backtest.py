@@ -20,7 +20,7 @@ from ssdfolio.evaluate.tabulate import tabulate
 from ssdfolio.market.market import Market
 from ssdfolio.market.returns import actions_in, status_in
 from ssdfolio.reader.warning import warn_of
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import BENCHMARK, Method
 
@@ -62,7 +62,7 @@ def backtest(
         features: Side data by name: dates by tickers, the columns date, ticker and value, a Series by ticker, or a
             file. A value is known from the close of its date; with `{"values": frame, "lag": 2}`, two rows later.
         securities: A row a ticker, or a file of them. `cost_bps` is a stock's own cost; other columns are groupings.
-        risk_free: A yearly rate as a fraction, or a dated series of them.
+        risk_free: A yearly rate as a fraction, or a dated Series of them. One named "rate per month" is made yearly.
         holdings: The weights held before the first rebalance, in place of cash.
         factors: Factor returns by date, or a file of them, for the table `factors` and the report.
         threads: How many estimates and solves run at once; one a core by default. Results do not depend on it.
@@ -82,28 +82,32 @@ def backtest(
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}. Give 1 or more.")
     stocks, index, endings = checked_returns(returns, benchmark, input, delistings, method)
+    actions, no_prices = actions_in(returns), pd.DataFrame()
+    listings = checked_securities(securities, stocks.columns, actions.current_name)
     market = Market(
-        stocks,
-        index,
-        pd.DataFrame(),
-        pd.DataFrame(),
-        membership=checked_membership(membership, stocks.columns),
-        status=status_in(returns),
-        actions=actions_in(returns),
-        securities=checked_securities(securities, stocks.columns),
+        stocks, index, no_prices, no_prices, status=status_in(returns), actions=actions, securities=listings
     )
+    market = replace(market, membership=checked_membership(membership, market))
     frames, lags, findings = checked_features(features, stocks, market.other_names)
     warn_of(findings)
     market = replace(market, features=frames, findings=(*endings, *findings))
     history = History.of(market, dict({} if groups is None else groups), checked_rates(risk_free), lags)
-    held = None if holdings is None else checked_holdings(holdings, "holdings", stocks.columns)
+    held = None if holdings is None else _first_holdings(holdings, market)
     factors = factor_returns(factors)
     plan = make_plan(Backtest.of(history, method, holdings=held))
-    warn_of(_implausible_forecasts(plan.backtest))
+    warn_of([*_implausible_forecasts(plan.backtest), *plan.backtest.unread_features()])
     work = run_on_threads(plan, threads or environment.threads())
     return BacktestResults.of(
         tabulate(plan.backtest, work.decisions, work.estimates), market, method, history.risk_free, factors
     )
+
+
+def _first_holdings(holdings: Mapping[str, float] | pd.Series, market: Market) -> dict[str, float]:
+    """Return the weights under the market's tickers. InputError for a stock that it lacks."""
+    held = market.actions.renamed(checked_holdings(holdings, "holdings"))
+    if unknown := [ticker for ticker in held if ticker not in market.returns]:
+        raise InputError(f"holdings names {listed(unknown)}, which returns does not have. Check the spelling.")
+    return held
 
 
 def _implausible_forecasts(backtest: Backtest) -> set[Finding]:

@@ -9,10 +9,11 @@ from ssdfolio.api.inputs import warn_of_index_among_stocks
 from ssdfolio.market.benchmark import EQUAL_WEIGHT, equal_weight_index
 from ssdfolio.market.calendars import padded_weekends
 from ssdfolio.market.delistings import already_booked, apply_delistings, to_log_returns, total_losses
-from ssdfolio.market.files.rates import per_period_warnings
+from ssdfolio.market.files.rates import yearly_rates
 from ssdfolio.market.frequency import DAILY, frequency_of
+from ssdfolio.market.market import Market
+from ssdfolio.market.returns import actions_in
 from ssdfolio.market.universe import membership_warnings
-from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
@@ -140,14 +141,17 @@ def _warn_of_splits(stocks: pd.DataFrame, index: pd.Series, delisted: list[str |
 
 
 def _with_delistings(stocks: pd.DataFrame, delistings: pd.DataFrame | None) -> tuple[pd.DataFrame, list[Finding]]:
+    if isinstance(delistings, pd.DataFrame) and "ticker" in delistings:
+        delistings = delistings.assign(ticker=delistings["ticker"].astype(str).map(actions_in(stocks).current_name))
     booked, findings = apply_delistings(stocks, total_losses(stocks) if delistings is None else delistings)
     for finding in (finding for finding in findings if finding.severity == "warning"):
-        warnings.warn(f"delistings, {finding}", stacklevel=4)
+        warnings.warn(f"delistings, {finding}" if finding.ticker else str(finding), stacklevel=4)
     booked.attrs = stocks.attrs
     return booked, [*already_booked(stocks, delistings), *findings]
 
 
-def checked_membership(membership: pd.DataFrame | None, stocks: pd.Index) -> pd.DataFrame | None:
+def checked_membership(membership: pd.DataFrame | None, market: Market) -> pd.DataFrame | None:
+    """Return the periods in the index with plain dates, under the market's tickers."""
     if membership is None:
         return None
     if not {"ticker", "start", "end"} <= set(membership.columns):
@@ -161,17 +165,19 @@ def checked_membership(membership: pd.DataFrame | None, stocks: pd.Index) -> pd.
     )
     if len(backwards := periods.loc[periods["end"] < periods["start"], "ticker"]):
         raise InputError(f"membership, {backwards.iloc[0]}: the end is before the start. Correct one of the two.")
-    for problem in membership_warnings(periods, list(stocks), "membership"):
+    starts = periods["start"].fillna(pd.Timestamp(0))
+    periods["ticker"] = list(map(market.actions.current_name, periods["ticker"], starts))
+    for problem in membership_warnings(periods, list(market.returns), "membership"):
         warnings.warn(problem, stacklevel=3)
     return periods
 
 
 def checked_rates(risk_free: float | pd.Series) -> float | pd.Series:
-    rates = by_date(risk_free, "risk_free").dropna() if isinstance(risk_free, pd.Series) else risk_free
+    rates = risk_free
+    if isinstance(risk_free, pd.Series):
+        rates = yearly_rates(by_date(risk_free, "risk_free").dropna(), "risk_free", "Series")
     if (highest := np.abs(np.asarray(rates, dtype=float)).max(initial=0)) > HIGHEST_USUAL_RATE:
         warnings.warn(f"risk_free reaches {highest:.0%} a year. If it is in percent, divide it by 100.", stacklevel=3)
-    if isinstance(rates, pd.Series):
-        warn_of(per_period_warnings(rates, "risk_free", "If they are, multiply them by the {unit}s in a year."))
     return rates
 
 

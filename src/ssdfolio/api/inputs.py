@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ssdfolio.arrays import Matrix, Vector
 from ssdfolio.optimize.dominance import check_same_unit
 from ssdfolio.optimize.mandate import TOLERANCE
-from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.strategies import SHORTEST_WINDOW
 from ssdfolio.strategies.answers import weights_by_ticker
 
@@ -52,15 +52,11 @@ def warn_of_index_among_stocks(tickers: pd.Index, benchmark: object) -> None:
         )
 
 
-def checked_holdings(
-    weights: Mapping[Any, float] | pd.Series, name: str, tickers: pd.Index | None = None
-) -> dict[str, float]:
-    """Shares of wealth above 0, of `tickers` only if those are given."""
+def checked_holdings(weights: Mapping[Any, float] | pd.Series, name: str) -> dict[str, float]:
+    """Return the shares of wealth that are above 0, by ticker."""
     holdings = {ticker: weight for ticker, weight in weights_by_ticker(weights, name, TOLERANCE).items() if weight}
     if (total := sum(holdings.values())) > 1 + TOLERANCE:
         raise InputError(f"{name} sums to {total:.10g}. Give shares of wealth that sum to 1 or less; the rest is cash.")
-    if tickers is not None and (unknown := [ticker for ticker in holdings if ticker not in tickers]):
-        raise InputError(f"{name} names {listed(unknown)}, which returns does not have. Check the spelling.")
     return holdings
 
 

@@ -1,6 +1,6 @@
 """Checks on the features and the securities that `backtest` is handed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,8 @@ import pandas as pd
 
 from ssdfolio.api.frames import by_date, finite_numbers
 from ssdfolio.market.features import UNDATED, by_date_and_ticker, for_stocks, read_feature
-from ssdfolio.market.securities import Securities, read_securities
+from ssdfolio.market.securities import Securities, aliases_in, near_misses, one_spelling, read_securities
+from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.inputs import FeatureFile, checked_feature_name
@@ -43,27 +44,40 @@ def checked_features(
     return frames, lags, findings
 
 
-def checked_securities(securities: pd.DataFrame | str | PathLike[str] | None, tickers: pd.Index) -> Securities:
-    """Return the costs by stock and the groupings of a table with a row a ticker."""
+def checked_securities(
+    securities: pd.DataFrame | str | PathLike[str] | None, tickers: pd.Index, current_name: Callable[[str], str]
+) -> Securities:
+    """Return the costs, groupings and aliases in a table with a row a ticker, under each stock's `current_name`."""
     if securities is None:
         return Securities()
-    checked = _from_frame(securities) if not _is_path(securities) else read_securities(Path(securities).expanduser())
+    if _is_path(securities):
+        checked = read_securities(Path(securities).expanduser(), current_name=current_name)
+    else:
+        checked = _from_frame(securities, current_name)
     if not tickers.isin(checked.tickers).any():
         raise InputError(f"securities names none of the stocks ({listed(list(tickers))}). Give it a column ticker.")
+    warn_of(near_misses(checked.tickers, tickers, "securities"))
     return checked
 
 
-def _from_frame(securities: Any) -> Securities:
+def _from_frame(securities: Any, current_name: Callable[[str], str]) -> Securities:
     if not isinstance(securities, pd.DataFrame):
         raise InputError(f"securities is a {type(securities).__name__}. Give a DataFrame by ticker, or a file's path.")
     rows = (securities.set_index("ticker") if "ticker" in securities else securities).rename(index=str, columns=str)
+    rows = rows.rename(index=current_name)
     if rows.index.has_duplicates:
         raise InputError(f"securities has {rows.index[rows.index.duplicated()][0]} twice. Keep one row.")
     costs = pd.to_numeric(rows.get("cost_bps", pd.Series()).dropna(), errors="coerce")
     if len(bad := costs.index[~costs.between(0, _MOST_COST_BPS)]):
         raise InputError(f"securities, {bad[0]}: cost_bps must be from 0 to {_MOST_COST_BPS}. Write 0.1% as 10.")
-    groupings = {name: rows[name].dropna().astype(str).to_dict() for name in rows if name not in _NO_GROUPINGS}
-    return Securities(cost_bps=costs.astype(float).to_dict(), groupings=groupings, tickers=tuple(rows.index))
+    groups = {name: one_spelling(rows[name].dropna().astype(str)) for name in rows if name not in _NO_GROUPINGS}
+    names = rows.reindex(columns=["isin", "alias"]).astype(object).fillna("").assign(ticker=rows.index)
+    return Securities(
+        cost_bps=costs.astype(float).to_dict(),
+        aliases=aliases_in(names, lambda ticker: f"securities, {ticker}"),
+        groupings={name: by_ticker.to_dict() for name, by_ticker in groups.items()},
+        tickers=tuple(rows.index),
+    )
 
 
 def _is_path(value: object) -> bool:

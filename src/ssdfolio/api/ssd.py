@@ -182,7 +182,7 @@ def optimize_ssd(
     chances = row_probabilities(probabilities, half_life, dates)
     if chances is not None:  # a row that cannot happen is no scenario
         scenarios, index, chances = scenarios[chances > 0], index[chances > 0], chances[chances > 0]
-    features = feature_table(features, strategy.feature_names, eligible)
+    features = feature_table(features, strategy.exposure_bounds, eligible)
     if has_stock_costs:
         costs = stock_costs(series_by_ticker(cost_bps, "cost_bps", tickers, None), eligible)
     window = Window(

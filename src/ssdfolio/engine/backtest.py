@@ -1,7 +1,7 @@
 """A method set on a market: every decision that it has to make."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
@@ -16,8 +16,10 @@ from ssdfolio.engine.history import History
 from ssdfolio.engine.previous import Previous
 from ssdfolio.engine.rebalance import Rebalance, rebalances
 from ssdfolio.engine.schedule import horizon, schedule
+from ssdfolio.engine.side_data import features_seen
 from ssdfolio.engine.strategy_run import StrategyRun
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
 from ssdfolio.strategies.catalogue import MarketContext, strategies_of
 from ssdfolio.strategies.clashes import check_names
@@ -81,6 +83,17 @@ class Backtest:
     def start(self) -> Previous:
         """The past of each strategy's first rebalance."""
         return Previous(weights=self.holdings or None)
+
+    def unread_features(self, read_elsewhere: Collection[str] = ()) -> list[Finding]:
+        """Return a warning of the features that sway no decision, as when the key that names one was forgotten."""
+        read = {name for run in self.strategy_runs for name in features_seen(run.named, self.history)}
+        if not (unread := [name for name in self.history.features if name not in {*read, *read_elsewhere}]):
+            return []
+        message = (
+            f"no strategy reads {listed(unread)} under features, so it moves no weight. To use a feature, name it in "
+            "expected_returns, benchmark_weights or exposure_bounds, or take features in your own function."
+        )
+        return [Finding("warning", "feature-unread", message)]
 
     @property
     def by_window(self) -> Mapping[int, Sequence[StrategyRun]]:

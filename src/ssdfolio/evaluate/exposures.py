@@ -10,6 +10,7 @@ from ssdfolio.engine.backtest import Backtest
 from ssdfolio.engine.plan import Decisions
 from ssdfolio.schemas.settings import ExposureBounds, GroupBounds
 from ssdfolio.schemas.tables import table
+from ssdfolio.strategies.mandates import bounded_exposures
 from ssdfolio.strategies.types import BETA, Window
 
 Row = dict[str, Any]
@@ -23,7 +24,7 @@ def relative_tables(backtest: Backtest, decisions: Decisions) -> tuple[pd.DataFr
     for run in backtest.strategy_runs:
         if not history.features and not run.named.features_by_setting:
             continue
-        feature_bounds = names | getattr(run.strategy, "exposure_bounds", {})
+        feature_bounds = names | bounded_exposures(run.strategy)
         group_bounds = getattr(run.strategy, "group_bounds", {})
         for rebalance in run.rebalances:
             window, place = run.known_at(history, rebalance, every_feature=True), run.id_of(rebalance)._asdict()

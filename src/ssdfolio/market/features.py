@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ssdfolio.market.feature_checks import UNDATED, check_feature
+from ssdfolio.market.securities import near_misses
 from ssdfolio.reader import words
 from ssdfolio.reader.formats import open_table
 from ssdfolio.reader.header import moved_first
@@ -115,7 +116,8 @@ def for_stocks(
         )
     kept = values[stocks].dropna(how="all").astype(float)
     kept = kept.set_axis(pd.DatetimeIndex(kept.index, name="date").as_unit("us")).rename_axis(columns=None)
-    findings = check_feature(name, kept, lag, returns, unused=values.columns.difference(stocks))
+    unused = values.columns.difference(stocks)
+    findings = [*check_feature(name, kept, lag, returns, unused), *near_misses(unused, stocks, f'the feature "{name}"')]
     return kept, [*findings, *_gaps(name, Feature(kept, lag), returns)]
 
 

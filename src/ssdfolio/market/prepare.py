@@ -21,7 +21,7 @@ from ssdfolio.market.fx import ExchangeRates, read_fx
 from ssdfolio.market.market import Market
 from ssdfolio.market.quotes import Quotes
 from ssdfolio.market.repair.table import Repaired, repair
-from ssdfolio.market.securities import Securities, read_securities
+from ssdfolio.market.securities import Securities, near_misses, read_securities
 from ssdfolio.market.universe import membership_warnings
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
@@ -171,6 +171,7 @@ class Preparation:
         ):
             message = f"{self.source.securities.name} has no row for {listed(absent)}. Check the spelling."
             self.findings.append(Finding("warning", "securities", message))
+        self.findings += near_misses(securities.tickers, columns, self.source.securities.name)
         return securities
 
     def _closed_days(self, like: pd.DataFrame) -> pd.DataFrame | None:

@@ -1,19 +1,21 @@
 """The securities file: each stock's currency, exchange, other names, trading cost and groups."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ssdfolio.market import calendars
+from ssdfolio.reader import words
 from ssdfolio.reader.records import Column, Records, read_records
 from ssdfolio.schemas.currencies import currency_code
-from ssdfolio.schemas.errors import InputError
+from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import DETECT, ReadOptions
 
 Value = TypeVar("Value")
@@ -71,10 +73,23 @@ def read_securities(path: Path, options: ReadOptions = DETECT, current_name: Cal
         currencies=_by_ticker(records, currencies),
         exchanges=_by_ticker(records, exchanges),
         cost_bps=_by_ticker(records, costs),
-        aliases=_aliases(records),
-        groupings={str(name): _by_ticker(records, _one_spelling(cells)) for name, cells in records.others().items()},
+        aliases=aliases_in(table, records.where),
+        groupings={str(name): _by_ticker(records, one_spelling(cells)) for name, cells in records.others().items()},
         tickers=tuple(table["ticker"].unique()),
     )
+
+
+def near_misses(names: Collection[str], stocks: Collection[str], source: str) -> list[Finding]:
+    """Return a warning of the `names` that are no stock's, but differ from one's only in case or punctuation.
+
+    A side file may cover more stocks than the study has, so other unknown names pass.
+    """
+    alike = {words.fold(stock): stock for stock in stocks}
+    misses = [
+        f"{name} (for {alike[key]}?)" for name in names if name not in stocks and (key := words.fold(name)) in alike
+    ]
+    message = f"{source} names {listed(misses)}, which the prices do not. Those rows are unused: correct the spelling."
+    return [Finding("warning", "unknown-ticker", message)] if misses else []
 
 
 def _is_percent(records: Records) -> np.ndarray:
@@ -90,7 +105,7 @@ def _checked(records: Records, key: str, code_of: Callable[[str], str | None], p
     return codes
 
 
-def _one_spelling(groups: pd.Series) -> pd.Series:
+def one_spelling(groups: pd.Series) -> pd.Series:
     """Spell each group as it first appears, so that "Energy" and "energy" share one bound."""
     return groups.groupby(groups.str.casefold()).transform("first")
 
@@ -106,16 +121,15 @@ def _by_ticker(records: Records, cells: pd.Series) -> dict[str, Value]:
     return found
 
 
-def _aliases(records: Records) -> dict[str, str]:
+def aliases_in(table: pd.DataFrame, where: Callable[[Any], str]) -> dict[str, str]:
     """Return the ticker of each alias and ISIN. A cell may hold several, with commas, semicolons or bars between."""
-    table = records.frame
     own_names = {ticker.upper(): ticker for ticker in table["ticker"]}
     aliases: dict[str, str] = {}
     for line, ticker, isin, alias in table[["ticker", "isin", "alias"]].itertuples():
         for name in filter(None, map(str.strip, re.split("[,;|]", f"{isin}|{alias}".upper()))):
             if (other := own_names.get(name) or aliases.setdefault(name, ticker)) != ticker:
                 raise InputError(
-                    f"{records.where(line)}: {name} names both {other} and {ticker}. Keep it for the one that you "
+                    f"{where(line)}: {name} names both {other} and {ticker}. Keep it for the one that you "
                     "trade. If they are one stock, put its rename in actions."
                 )
     return aliases

@@ -15,6 +15,7 @@ from ssdfolio.market import calendars
 from ssdfolio.market.market import Market
 from ssdfolio.pipeline.opening import require_own_record, with_flags
 from ssdfolio.pipeline.setup import Prices, load_prices
+from ssdfolio.reader.warning import warn_of
 from ssdfolio.schemas.errors import InputError, OperationalError
 from ssdfolio.schemas.study import Study
 from ssdfolio.store.studies import find_study, is_study_file
@@ -31,7 +32,8 @@ def verify_study(study: Study, market: Market) -> None:
     """Its strategies, the names in its mandate, and that some portfolio can meet that. InputError if not."""
     history = history_of(study, market)
     with suppress(TooLittleHistoryError):  # more prices will come
-        Backtest.of(history, study)
+        bounded_by_accounts = [name for account in study.account.values() for name in account.exposure_bounds]
+        warn_of(Backtest.of(history, study).unread_features(bounded_by_accounts))
         return
     for named in strategies_of(study):
         tickers = tuple(ticker for ticker in market.returns if ticker not in named.strategy.exclude)

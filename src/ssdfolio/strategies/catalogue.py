@@ -18,6 +18,7 @@ from ssdfolio.strategies.base import BaseStrategy, Strategy
 from ssdfolio.strategies.calibrated import SsdCalibrated, VarianceCalibrated
 from ssdfolio.strategies.code import Code, data_files, digest_of_data
 from ssdfolio.strategies.equal_weight import EqualWeight
+from ssdfolio.strategies.mandates import LATER_RULES, bounded_exposures
 from ssdfolio.strategies.ssd import Ssd, SsdScaled, SsdUnscaled, Tsd
 from ssdfolio.strategies.variance import DccMeanVariance, DccMinVariance, MeanVariance, MinVariance
 
@@ -32,9 +33,6 @@ _OF_THE_WHOLE_STUDY = {*Method.model_fields, "features", "securities"} - {
     *StrategySettings.model_fields,
     *InputSettings.model_fields,
 }
-
-# A function or an estimator may have had a setting of its own by one of these names before a mandate did.
-_LATER_RULES = {"concentration", "exposure_bounds", "max_active_weight"}
 
 Rules = TypeVar("Rules", bound=Settings)
 
@@ -105,7 +103,7 @@ class NamedStrategy:
             ("expected_returns", self.inputs.forecast_feature),
             ("benchmark_weights", self.inputs.benchmark_weights),
         ]
-        named += [("exposure_bounds", name) for name in getattr(self.strategy, "exposure_bounds", ())]
+        named += [("exposure_bounds", name) for name in bounded_exposures(self.strategy)]
         return [(key, name) for key, name in named if name]
 
     @cached_property
@@ -219,7 +217,7 @@ def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) 
 
 
 def _adapted(rule: Any, own: Mapping[str, Any]) -> tuple[type[BaseStrategy], dict[str, Any]]:
-    rules = Strategy.model_fields.keys() - (_LATER_RULES | InputSettings.model_fields.keys()).intersection(
+    rules = Strategy.model_fields.keys() - (LATER_RULES | InputSettings.model_fields.keys()).intersection(
         _own_settings(rule)
     )
     mandate = {key: value for key, value in own.items() if key in rules}

@@ -1,5 +1,6 @@
 """From the settings of a strategy or an account to the portfolios that it may hold at one rebalance."""
 
+import inspect
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -17,12 +18,14 @@ from ssdfolio.optimize.quadratic import closest_allowed
 from ssdfolio.optimize.rules import Caps, ExposureBound, Floors, GroupBound, Rule, TrackingLimit, TurnoverLimit
 from ssdfolio.optimize.solution import Objective
 from ssdfolio.schemas.errors import InputError, OperationalError, listed
-from ssdfolio.schemas.settings import AccountRules, ConcentrationLimit, MandateSettings
+from ssdfolio.schemas.settings import AccountRules, ConcentrationLimit, ExposureBounds, MandateSettings
 from ssdfolio.strategies.clashes import attainable
 from ssdfolio.strategies.types import Holdings, Window
 
 # Of wealth. The least turnover that meets a tracking-error limit leaves one point, which cuts never reach.
 LEEWAY = 1e-5
+# A user's strategy may have had a setting of its own by one of these names before a mandate did.
+LATER_RULES = {"concentration", "exposure_bounds", "max_active_weight"}
 
 
 def mandate_of(
@@ -38,6 +41,7 @@ def mandate_of(
     It knows the holdings if turnover is limited or `costs` count. A window with no rows gives only the rules that
     need no returns and no features.
     """
+    settings = _without_own_fields(settings, window)
     rules = [*_rules(settings, window), *([cap] if cap else [])]
     mandate = Mandate(
         window.tickers,
@@ -118,6 +122,31 @@ def nearest(target: Vector, mandate: Mandate, low: Vector | None = None, high: V
     raise OperationalError("The solvers found no portfolio near the target that keeps the mandate. Loosen a rule.")
 
 
+def bounded_exposures(strategy: object) -> dict[str, ExposureBounds]:
+    """Return a strategy's `exposure_bounds`, or none if it has no mandate or means something else by the name."""
+    given = getattr(strategy, "exposure_bounds", None)
+    is_rule = isinstance(given, dict) and all(isinstance(bounds, ExposureBounds) for bounds in given.values())
+    return given if given and is_rule else {}
+
+
+def _without_own_fields(settings: MandateSettings, window: Window) -> MandateSettings:
+    """Leave out the fields that a user's class may have had before they were rules, and that it keeps by itself."""
+    if not (redeclared := _redeclared(type(settings))):
+        return settings
+    changes: dict[str, object] = {"exposure_bounds": bounded_exposures(settings)}
+    if not isinstance(settings.concentration, ConcentrationLimit):
+        changes["concentration"] = None
+    if "max_active_weight" in redeclared and window.benchmark_weights is None:
+        changes["max_active_weight"] = None
+    return settings.model_copy(update=changes)
+
+
+def _redeclared(kind: type) -> set[str]:
+    """Return the later rules whose fields a subclass declares again."""
+    subclasses = kind.__mro__[: kind.__mro__.index(MandateSettings)]
+    return LATER_RULES.intersection(name for subclass in subclasses for name in inspect.get_annotations(subclass))
+
+
 def _rules(settings: MandateSettings, window: Window) -> Iterator[Rule]:
     """Every rule but the turnover limit. Where two set the same bound, messages name the earlier."""
     size, has_rows = len(window.tickers), bool(len(window.benchmark))
@@ -141,7 +170,7 @@ def _rules(settings: MandateSettings, window: Window) -> Iterator[Rule]:
         yield MinPosition("min_position", settings.min_position)
     if settings.max_holdings:
         yield MaxHoldings("max_holdings", settings.max_holdings)
-    if isinstance(settings.concentration, ConcentrationLimit):  # a user's class may mean something else by the name
+    if settings.concentration:
         yield Concentration("concentration", settings.concentration.above, settings.concentration.total)
     if settings.max_tracking_error and has_rows:
         returns = window.scenarios, window.benchmark, window.probabilities

@@ -227,3 +227,32 @@ def test_a_statement_in_another_language_does_not_pass_for_an_empty_one(write):
 def test_a_further_table_of_unknown_kind_is_refused(write):
     with pytest.raises(InputError, match="line 13 begins a table of unknown kind"):
         read_transactions(write(FLEX + "Symbol,Date,Quantity\nAAA,20240304,5\n"))
+
+
+GRANTS = """Grant Activity,Header,Symbol,Report Date,Description,Award Date,Vesting Date,Quantity,Price,Value
+Grant Activity,Data,IBKR,2023-03-01,Stock Award Grant for Cash Deposit,2023-03-01,2024-03-01,5,80,400
+Grant Activity,Data,IBKR,2023-06-01,Stock Award Return for Cash Withdrawal,2023-03-01,2024-03-01,-1,80,-80
+Grant Activity,Data,IBKR,2024-03-01,Stock Award Vesting,2023-03-01,2024-03-01,4,100,400
+Grant Activity,Data,IBKR,2024-03-01,Stock Award Withholding,2023-03-01,2024-03-01,-1.5,100,-150
+Grant Activity,Data,Total,,,,,6.5,,570
+"""
+
+
+def test_granted_shares_count_once_and_cost_no_cash(balances):
+    shares, cash = balances(ACTIVITY)
+    assert balances(ACTIVITY + GRANTS) == (shares | {"IBKR": 2.5}, cash)
+
+
+def test_an_unknown_section_that_dates_quantities_is_refused_unless_it_moves_nothing(write, balances):
+    section = "{0},Header,Symbol,Date,Quantity\n{0},Data,AAA,2024-03-21,5\n"
+    assert balances(ACTIVITY + section.format("Change in Dividend Accruals")) == balances(ACTIVITY)
+    with pytest.raises(InputError, match="line 28 begins a table of unknown kind"):
+        read_transactions(write(ACTIVITY + section.format("Gifts")))
+
+
+def test_degiros_trade_in_a_currency_pair_moves_only_cash(balances):
+    rows = [
+        '01-03-2024,10:00,01-03-2024,EUR/CHF,,"Achat 1 000 EUR/CHF@0,95 CHF ()",,CHF,"-950,00",CHF,"50,00",a',
+        '01-03-2024,10:00,01-03-2024,EUR/CHF,,Opération de change - Crédit,,EUR,"1000,00",EUR,"1000,00",a',
+    ]
+    assert balances("\n".join([DEGIRO_ACCOUNT.splitlines()[0], *rows])) == ({}, {"CHF": -950, "EUR": 1000})

@@ -42,27 +42,33 @@ def read_rates(path: Path, options: ReadOptions = DETECT) -> pd.Series:
     if vendor.wide_returns and words.find(table.names, ("rf",)):
         return _factor_file_rates(table, vendor, plain)
     column = _rate_column(table)
-    rates, heading = _rates(table, column, options), table.names[column]
-    if period := next((span for span in (DAILY, WEEKLY, MONTHLY) if f"per{span.unit}" in words.fold(heading)), None):
-        rates = _made_yearly(rates, period)
-    elif not re.search(_YEARLY, heading):
-        remedy = 'Name the column "rate per {unit}" if they are, and "rate per year" if not.'
-        table.findings.extend(per_period_warnings(rates, table.source, remedy))
+    rates = _rates(table, column, options).rename(table.names[column])
     warn_of(table.findings)
+    return yearly_rates(rates, table.source, "column").rename("rate")
+
+
+def yearly_rates(rates: pd.Series, source: str, holder: str) -> pd.Series:
+    """Return dated `rates` as yearly ones, by the period that their name gives. `holder` is what has that name."""
+    name = str(rates.name or "")
+    if period := next((span for span in (DAILY, WEEKLY, MONTHLY) if f"per{span.unit}" in words.fold(name)), None):
+        return _made_yearly(rates, period)
+    if not re.search(_YEARLY, name):
+        warn_of(_per_period_warnings(rates, source, holder))
     return rates
 
 
-def per_period_warnings(rates: pd.Series, source: str, remedy: str) -> list[Finding]:
+def _per_period_warnings(rates: pd.Series, source: str, holder: str) -> list[Finding]:
     """Warn where all rates are so small that each may be what a bill earned in its own day, week or month.
 
-    Yearly rates have been as low for years on end, so the size alone cannot settle it. `remedy` may hold `{unit}`.
+    Yearly rates have been as low for years on end, so the size alone cannot settle it.
     """
     frequency, largest = frequency_of(rates.index), float(rates.abs().max())
     if len(rates) < _FEWEST_RATES or not 0 < largest * frequency.periods_per_year <= _HIGHEST_USUAL_RATE:
         return []
     message = (
         f"{source}: the risk-free rates were taken as yearly, but they are {frequency.name} and none is over "
-        f"{largest:.3%}, so they may be for one {frequency.unit} each. {remedy.format(unit=frequency.unit)}"
+        f"{largest:.3%}, so they may be for one {frequency.unit} each. "
+        f'Name the {holder} "rate per {frequency.unit}" if they are, and "rate per year" if not.'
     )
     return [Finding("warning", "risk-free-period", message)]
 

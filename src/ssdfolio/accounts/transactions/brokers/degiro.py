@@ -21,6 +21,7 @@ _NUMBER = r"\d(?:[\d.,'’]|\s(?=\d{3}\b))*"
 _TRADE = re.compile(rf"(?i)(?:(?P<action>[^:@]+): *)?(?:(?P<sale>{_SELL})|{_BUY}) (?P<shares>{_NUMBER})")
 _SPLIT = re.compile(rf"(?P<action>[^:@]+): *(?P<sale>)(?P<shares>{_NUMBER}).*@")  # has no verb
 _PRICE = re.compile(rf"(?:@|zu je) ?({_NUMBER}) ([A-Z]{{3}})")
+_PAIR = re.compile(r" [A-Z]{3}/[A-Z]{3} ?@")  # "Achat 4 800 EUR/CHF@0,9412 CHF", whose other side has its own row
 _EXCHANGE = "exchange"
 
 
@@ -79,9 +80,8 @@ def _listed_trade(row: Transaction, _: Sheet) -> list[Transaction]:
     """Return a trade with its fee, and the exchange that paid for it if the stock is in a foreign currency."""
     if row.currency == "GBX":
         row.currency, row.price, row.amount = "GBP", row.price / 100, row.amount / 100
-    if row.amount and math.isclose(
-        1000 * row.shares * row.price, -row.amount, rel_tol=0.01
-    ):  # 1.250 had a thousands mark
+    has_thousands_mark = math.isclose(1000 * row.shares * row.price, -row.amount, rel_tol=0.01)  # as in 1.250
+    if row.amount and has_thousands_mark:
         row.shares = float(round(1000 * row.shares))
     total, own_currency = row.figures["total"], row.cells["total_currency"] or row.currency
     if not row.price or (not row.cells["order"] and re.match("0?0:00", row.cells["time"])):
@@ -97,7 +97,7 @@ def _listed_trade(row: Transaction, _: Sheet) -> list[Transaction]:
 
 def _statement_row(row: Transaction, _: Sheet) -> list[Transaction]:
     """Take a trade's shares and price from its sentence."""
-    if row.type == _EXCHANGE:
+    if row.type == _EXCHANGE or (not row.isin and _PAIR.search(row.cells["type"])):
         return [row.exchange_leg(row.amount, row.currency)]
     if row.type in ("interest", "deposit", "withdrawal"):  # their ISIN is that of the bank account or cash fund
         row.ticker = row.isin = ""

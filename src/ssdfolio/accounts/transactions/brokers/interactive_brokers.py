@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 
-from ssdfolio.accounts.transactions.layout import FLOW, TRADE, Layout, Transaction, or_zero
+from ssdfolio.accounts.transactions.layout import FLOW, IGNORE, TRADE, Layout, Transaction, or_zero
 from ssdfolio.accounts.transactions.plain import RowError
 from ssdfolio.reader import words
 from ssdfolio.reader.sheet import Row, Sheet, matches
@@ -16,6 +16,10 @@ _PAIR = re.compile(r"([A-Z]{3})\.([A-Z]{3})")
 _ISIN = r"[A-Z]{2}[A-Z0-9]{9}\d"
 _PAYER = re.compile(rf"([^(]{{1,20}}?) ?\((?:({_ISIN})|\d+)\)")  # KO(US1912161007) Cash Dividend ...
 _CHANGED = re.compile(rf"\(([^(),]+), .*?(?:({_ISIN})|\w*)\)$")  # ... Split 2 for 1 (KO, COCA-COLA CO, US1912161007)
+# Sections with dates and quantities that repeat other sections, or that move nothing yet.
+_NO_TRANSACTIONS = re.compile(
+    r"(?i)accrual|detail|summary|position|p/l|performance|exercise|lent|lend|loan|borrow|yield|unsettled|pending"
+)
 _CASH_TYPES = (
     ("tax", r"withholding|sales tax|^vat$"),
     ("dividend", r"dividend|^payment in lieu"),
@@ -105,8 +109,10 @@ def _in_base_currency(row: Transaction, table: Sheet) -> list[Transaction]:
 
 
 def _is_other_section(header: Row) -> bool:
-    """A table with levels of detail and times is one of trades, under a name that is not known here."""
-    return header[1] == "Header" and not {"DataDiscriminator", "Date/Time"} <= set(header)
+    """Return whether a section can be left out. One that dates quantities may change the account, so it cannot."""
+    has_dates = bool(words.find(header, ("date", "datetime", "reportdate", "tradedate")))
+    may_move_shares = has_dates and bool(words.find(header, ("quantity", "qty", "datadiscriminator")))
+    return header[1] == "Header" and (not may_move_shares or bool(_NO_TRANSACTIONS.search(header[0])))
 
 
 _STOCK = {"ticker": "symbol", "isin": "isin", "currency": "currencyprimary currency", "description": "description"}
@@ -175,6 +181,22 @@ _TRANSFERS = replace(
     numbers=("shares", "value", "amount"),
     expand=_transfer,
 )
+_GRANTS = Layout(
+    _NAME,
+    marks=("awarddate vestingdate quantity",),
+    columns={
+        **_STOCK,
+        "date": "reportdate",
+        "type": "activitydescription description",
+        "shares": "quantity",
+        "price": "price",
+    },
+    # The shares are in the account from their grant, so their vesting changes nothing.
+    types=((IGNORE, "^stock award vesting"), (FLOW, "^stock award (grant|return|withholding)")),
+    currency="USD",  # the awards are the broker's own stock
+    date_order="month-first",
+    tidy=_tidy,
+)
 _HISTORY = Layout(
     _NAME,
     marks=("transactionhistory header transactiontype",),
@@ -197,6 +219,7 @@ LAYOUTS = (
     _HISTORY,
     _CORPORATE_ACTIONS,
     _TRANSFERS,
+    _GRANTS,
     replace(_TRADES, marks=("trades header quantity", "datadiscriminator quantity tprice")),
     _SECTION_OF_CASH,
     Layout(_NAME, {}, recognise=_is_other_section),  # balances and summaries
