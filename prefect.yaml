@@ -14,6 +14,7 @@ definitions:
 
 deployments:
   - name: study
+    description: "Live: issues the month that is due, with its orders, or puts it on hold. It runs on a schedule."
     entrypoint: ssdfolio.flows.monthly.monthly
     work_pool: *pool
     parameters:
@@ -31,7 +32,10 @@ deployments:
         parameters:
           skip_if_issued: true
 
-  - name: study-accept # releases a month that is on hold
+  - name: study-accept
+    description: >-
+      Live: releases the month or the accounts that are on hold, in spite of the alerts that the hold showed.
+      Give your name and a note, and an account to release only that one.
     entrypoint: ssdfolio.flows.monthly.monthly
     work_pool: *pool
     parameters:
@@ -39,6 +43,7 @@ deployments:
       accept: true
 
   - name: study
+    description: "Research: recomputes the backtest between two months. It issues no weights and makes no orders."
     entrypoint: ssdfolio.flows.backfill.backfill
     work_pool: *pool
     parameters:

@@ -10,8 +10,8 @@ from prefect import Flow
 from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.logging.loggers import flow_run_logger
-from prefect.utilities.asyncutils import run_coro_as_sync
 
+from ssdfolio.local_server.prefect_internals import run_to_end
 from ssdfolio.pipeline.committing import record_failure
 from ssdfolio.pipeline.delivery import has_messages, send_messages
 from ssdfolio.pipeline.status import month_due
@@ -110,4 +110,4 @@ def _send(block: Any, subject: str, body: str) -> None:
     # Slack, Teams, PagerDuty and their kin swallow a failure to send, unless they are told to raise it.
     with block.raise_on_failure() if hasattr(block, "raise_on_failure") else nullcontext():
         if inspect.iscoroutine(sending := block.notify(f"{subject}\n\n{body}", subject)):
-            run_coro_as_sync(sending)
+            run_to_end(sending)

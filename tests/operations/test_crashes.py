@@ -12,7 +12,7 @@ from tests.processes import REPOSITORY, background, finish
 
 TABLES = ("summary", "yearly", "daily", "weights", "estimates")
 # No run of this study makes fewer writes; a slow one saves its work in more batches.
-WRITES_OF_A_FIRST_RUN, WRITES_OF_A_LATER_RUN = 23, 20
+WRITES_OF_A_FIRST_RUN, WRITES_OF_A_LATER_RUN = 28, 25
 KILL_POINTS = [
     (later, write)
     for later, writes in ((False, WRITES_OF_A_FIRST_RUN), (True, WRITES_OF_A_LATER_RUN))

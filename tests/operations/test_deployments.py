@@ -2,20 +2,25 @@
 
 import datetime as dt
 import signal
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
+import yaml
 from playwright.sync_api import expect
-from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter, LogFilter
 from prefect.states import Scheduled
 
+from ssdfolio.flows.deployments import deployments
+from ssdfolio.flows.monthly import monthly
 from ssdfolio.flows.serving import register
 from ssdfolio.market import calendars
-from ssdfolio.pipeline.verify import to_serve
 from ssdfolio.market.calendars import Calendar
+from ssdfolio.pipeline.verify import to_serve
+from ssdfolio.schemas.study import load_study
 from ssdfolio.trading import due
 from tests.browser import PATIENCE, visit
-from tests.desk import receiver
 from tests.processes import REPOSITORY, background, finish, until
 from tests.simulated import simulated_prices
 
@@ -33,14 +38,12 @@ def month(small):
     return month
 
 
-@pytest.fixture
-def messages(prefect):
-    with receiver() as received:
-        yield received
-
-
 def finished(prefect, run):
     return until(lambda: (state := prefect.read_flow_run(run.id).state).is_final() and state, f"{run.name} to end")
+
+
+def log_of(prefect, run):
+    return "\n".join(line.message for line in prefect.read_logs(LogFilter(flow_run_id={"any_": [run.id]})))
 
 
 def next_scheduled(prefect, deployment):
@@ -100,22 +103,64 @@ def test_a_notification_that_cannot_be_sent_does_not_undo_the_month(cli, small, 
     assert len(cli.table("small", "issued")) == 6
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("write", [5, 6, 9, 10], ids=["issuing", "writing orders", "before sending", "after it"])
-def test_a_month_killed_at_any_write_is_issued_and_told_once(cli, small, month, messages, database, write, monkeypatch):
-    from ssdfolio.flows.monthly import monthly
+def kill_rebalance(small, write, what):
+    """Kill `rebalance` at a write, counted from its revision's row. `what` checks that it is the one that is meant."""
+    killed = finish("python", "-m", "tests.operations.killed", f"revisions+{write}", "rebalance", small, cwd=REPOSITORY)
+    assert killed.returncode == -signal.SIGKILL, killed.stdout + killed.stderr
+    assert killed.stdout.endswith(f"write {write}: {what}\n")
 
-    monkeypatch.setenv("SSDFOLIO_THREADS", "1")
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("write", "what"),
+    [(7, "commit"), (8, "orders.csv"), (10, "commit"), (11, "commit")],
+    ids=["issuing", "writing orders", "before sending", "after sending"],
+)
+def test_a_month_killed_at_any_write_is_issued_and_told_once(cli, small, month, messages, database, write, what):
     account = {"rebalance.cash": 1e5, "rebalance.output": "home/orders.csv"}
     small.write(strategies=["ssd"], exchange="XNYS", notify="custom-webhook/desk", **account)
 
-    killed = finish("python", "-m", "tests.operations.killed", f"revisions+{write}", "rebalance", small, cwd=REPOSITORY)
+    kill_rebalance(small, write, what)
     for _ in range(2):
         monthly(str(small), skip_if_issued=True)
 
-    assert killed.returncode == -signal.SIGKILL, killed.stdout
     assert len(messages) == len(cli.table("small", "revisions")) == 1
     assert len(pd.read_csv("home/orders.csv")) == len(cli.table("small", "orders")) > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("write", "what", "lists_after_the_kill"),
+    [
+        (3, "INSERT INTO order_lists", []),
+        (7, "commit", []),
+        (9, "commit", ["pension", "trust"]),
+        (10, "trust.csv", ["pension", "trust"]),
+        (12, "block.csv", ["pension", "trust"]),
+    ],
+    ids=["storing lists", "committing", "after the first file", "at the second file", "at the block file"],
+)
+def test_a_kill_leaves_each_account_one_list_or_none_and_the_next_run_one(
+    cli, small, month, messages, home, write, what, lists_after_the_kill
+):
+    keys = {"rebalance.block_output": "home/block.csv"}
+    for name, cash in {"pension": 1e5, "trust": 2e5}.items():
+        keys |= {f"account.{name}.cash": cash, f"account.{name}.output": f"home/{name}.csv"}
+    small.write(strategies=["ssd"], exchange="XNYS", notify="custom-webhook/desk", **keys)
+
+    kill_rebalance(small, write, what)
+    with closing(sqlite3.connect(home / "results.db")) as store:
+        assert sorted(name for (name,) in store.execute("SELECT account FROM order_lists")) == lists_after_the_kill
+    assert {file.stem for file in home.glob("*.csv")} <= set(lists_after_the_kill)
+    for _ in range(2):
+        monthly(str(small), skip_if_issued=True)
+
+    assert len(messages) == 1
+    assert cli.table("small", "lists")["account"].tolist() == ["pension", "trust"]
+    assert {file.stem for file in home.glob("*.csv")} == {"pension", "trust", "block"}
+    for name in ("pension", "trust"):
+        stored = cli.table("small", "orders", "--account", name)["shares"].tolist()
+        assert pd.read_csv(home / f"{name}.csv")["shares"].tolist() == stored != []
 
 
 def register_as_up_does(small):
@@ -156,6 +201,13 @@ def test_restarting_up_leaves_a_schedule_that_was_switched_off(small, month, pre
     assert len(catch_up_runs(prefect, scheduled)) == 2
 
 
+def test_prefect_yaml_describes_its_deployments_as_up_does(small):
+    listed = yaml.safe_load((REPOSITORY / "prefect.yaml").read_text())["deployments"]
+    served = deployments(str(small), load_study(small.path), "XNYS")
+
+    assert [entry["description"] for entry in listed] == [deployment.description for deployment in served]
+
+
 def test_a_study_with_an_end_cannot_be_scheduled(cli, small):
     small.write(end="2018-12")
 
@@ -173,6 +225,8 @@ def test_a_held_month_is_released_in_a_browser(cli, small, month, messages, pref
     with background(tmp_path / "up.log", "ssdfolio", "up", small, **QUICK_POLLS) as up:
         assert "A0 rose" in until(lambda: messages, "the hold")[0]["body"]
         up.wait_for_line("Held.")
+        (held,) = catch_up_runs(prefect, prefect.read_deployment_by_name("ssdfolio-monthly/held").id)
+        until(lambda: "Finished in state Held" in log_of(prefect, held), "the end of the held run's log")
         with visit(f"{shared_server.url}/v2/runs") as seen:
             page = seen.page
             expect(page.get_by_text("Held", exact=True).first).to_be_visible()
@@ -190,6 +244,7 @@ def test_a_held_month_is_released_in_a_browser(cli, small, month, messages, pref
             expect(page.get_by_test_id("markdown-display")).to_contain_text("Certificate: over the window")
             expect(page.get_by_role("cell", name="buy").first).to_be_visible()
 
+    assert "Traceback" not in log_of(prefect, held) + up.output
     assert [message["subject"].split()[2] for message in messages] == ["is", "has"]
     assert "A0 rose" in cli.table("held", "revisions")["accepted"].iloc[0]
     assert pd.read_csv(tmp_path / "orders.csv")["shares"].tolist() == cli.table("held", "orders")["shares"].tolist()

@@ -208,6 +208,15 @@ def test_if_prefect_drops_its_background_workers_a_command_waits_for_them_instea
     assert time.monotonic() - began >= 0.2
 
 
+def test_if_prefect_drops_its_bridge_to_async_code_a_coroutine_still_runs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "prefect.utilities.asyncutils", None)
+    sent = asyncio.Queue()
+
+    prefect_internals.run_to_end(sent.put("message"))
+
+    assert sent.get_nowait() == "message"
+
+
 def test_if_prefect_moves_its_database_code_the_server_starts_and_stops_without_it(monkeypatch, caplog):
     for module in ("prefect.server.database", "prefect.server.database.configurations"):
         monkeypatch.setitem(sys.modules, module, None)

@@ -6,7 +6,8 @@ Each function imports what it needs when it is called, and falls back to plain b
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from inspect import signature
 from typing import Any
@@ -30,6 +31,17 @@ def flush_client() -> None:
         APILogWorker.drain_all(timeout=LONGEST_FLUSH)
     except _CHANGED:
         time.sleep(BLIND_WAIT)
+
+
+def run_to_end(coroutine: Coroutine[Any, Any, Any]) -> None:
+    """Run a coroutine from plain code, even while an event loop is running. Falls back to a loop of its own."""
+    try:
+        from prefect.utilities.asyncutils import run_coro_as_sync
+    except ImportError:
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, coroutine).result()
+    else:
+        run_coro_as_sync(coroutine)
 
 
 def queue_writers() -> None:
