@@ -39,7 +39,8 @@ def test_a_docstring_describes_each_argument_and_attribute(name):
 
     if python.parameters(thing):
         assert described("Args") == set(inspect.signature(thing).parameters) - {"self"}
-    assert described("Attributes") >= {one for one in getattr(thing, "__dataclass_fields__", ()) if one[0] != "_"}
+    fields = getattr(thing, "__dict__", {}).get("__dataclass_fields__", ())  # a subclass refers to its base's entry
+    assert described("Attributes") >= {field for field in fields if field[0] != "_"}
 
 
 @pytest.mark.parametrize("name", sorted(set(ssdfolio.__all__) - {"InputError"}))

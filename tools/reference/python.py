@@ -33,9 +33,9 @@ GROUPS = {
     "Covariance": ("ssdfolio.fit_dcc", "ssdfolio.DccModel", "ssdfolio.covariance.fit.DccFit", "ssdfolio.DCCCovariance"),
     "Your own strategy": (
         *("ssdfolio.Strategy", "ssdfolio.Strategy.allocate"),
-        *("ssdfolio.strategies.types.Window", "ssdfolio.strategies.types.Holdings"),
+        *("ssdfolio.Window", "ssdfolio.Holdings", "ssdfolio.Allocation"),
     ),
-    "Errors": ("ssdfolio.InputError",),
+    "Errors and warnings": ("ssdfolio.InputError", "ssdfolio.DataWarning"),
     "Prefect flows": ("ssdfolio.flows.run.run", "ssdfolio.flows.monthly.monthly", "ssdfolio.flows.backfill.backfill"),
 }
 IMPORTS = ("import numpy as np", "import pandas as pd", "from ssdfolio import *")

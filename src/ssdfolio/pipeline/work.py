@@ -12,6 +12,7 @@ from ssdfolio.store.reuse import find_decisions, find_estimates, find_forecast
 
 
 def plan_with_store(store: Store, backtest: Backtest, request: RunRequest, kept: Decisions) -> Plan:
+    """Plan a backtest, reusing every stored decision that the request does not force."""
     with store.reading() as connection:
         fits = {
             strategy_run.id_of(rebalance): estimate_key(rebalance)
@@ -30,7 +31,7 @@ def plan_with_store(store: Store, backtest: Backtest, request: RunRequest, kept:
 
 
 def stored_forecasts(store: Store, plan: Plan, request: RunRequest) -> dict[str, Forecast]:
-    """Those that the plan's jobs need, by the digest of their window."""
+    """Find the stored forecasts that the plan's jobs need, by the digest of their window."""
     with store.reading() as connection:
         return {
             rebalance.digest: stored
@@ -43,6 +44,5 @@ def stored_estimates(store: Store, plan: Plan) -> dict[str, Estimate]:
     """The record of each fit that earlier runs made for this backtest, by key."""
     fitted = (strategy_run for strategy_run in plan.backtest.strategy_runs if strategy_run.strategy.needs_dcc)
     with store.reading() as connection:
-        return find_estimates(
-            connection, {estimate_key(one) for strategy_run in fitted for one in strategy_run.rebalances}
-        )
+        keys = {estimate_key(rebalance) for strategy_run in fitted for rebalance in strategy_run.rebalances}
+        return find_estimates(connection, keys)

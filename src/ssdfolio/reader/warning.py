@@ -7,7 +7,13 @@ from ssdfolio.schemas.findings import Finding
 
 
 class DataWarning(UserWarning):
-    """Something in a file was left out or reinterpreted. Its argument is the `Finding`."""
+    """Something in a file was left out or reinterpreted. Its argument is the `Finding`.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", DataWarning)  # any such finding now stops the reading
+    """
 
 
 def warn_of(findings: Iterable[Finding]) -> None:

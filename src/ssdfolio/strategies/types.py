@@ -54,6 +54,11 @@ class Window:
         benchmark_features: `features` for those members. None if `features` has them all.
         groupings: The further columns of `securities`, such as {"country": {"SAP.DE": "DE"}}.
         cost_bps: The cost of trading each stock that has one of its own, in place of the study's.
+
+    Example:
+        >>> window = Window(("A", "B"), np.array([[0.01, 0.03], [-0.01, 0.01]]), np.array([0.02, 0.0]))
+        >>> window.returns.mean().to_dict()
+        {'A': 0.0, 'B': 0.02}
     """
 
     tickers: tuple[str, ...]
@@ -138,6 +143,10 @@ class Holdings:
         returns: The portfolio's simple returns in each row since it was bought, before costs. Empty unless the
             strategy `uses_state` and made the previous decision.
         benchmark: The index's simple returns in the same rows.
+
+    Example:
+        >>> 1 - sum(Holdings({"A": 0.5, "B": 0.25}).weights.values())  # the cash
+        0.25
     """
 
     weights: Weights
@@ -147,17 +156,35 @@ class Holdings:
 
 @dataclass(frozen=True)
 class Allocation:
-    """A strategy's answer, and how it came about."""
+    """A strategy's answer, and how it came about.
 
-    weights: Vector  # (stocks,), at least 0 and summing to 1
-    status: Status = "optimal"  # "failed": no solver gave an answer, and the weights only keep the mandate
-    fallback: str | None = None  # a short name for what was done instead, such as "ssd-scaled"
-    note: str | None = None  # why, in a sentence
-    target_return: float | None = None  # the yearly target that mean-variance met
-    tail_scale: float | None = None  # that of the benchmark, where the strategy learns it
-    theta: float | None = None  # the objective, where it is a margin over the benchmark
-    gap: float | None = None  # the share of the objective that a search cut short may have missed
-    state: State | None = None  # as the strategy left it
+    Attributes:
+        weights: (stocks,) in the order of the window's tickers, at least 0 and summing to 1.
+        status: "optimal", or how it falls short. "failed" means that no solver gave an answer, and that the weights
+            only keep the mandate.
+        fallback: A short name for what was done instead, such as "ssd-scaled".
+        note: Why, in a sentence.
+        target_return: The yearly target that mean-variance met.
+        tail_scale: The scale of the index's tails, where the strategy learns it.
+        theta: The objective, where it is a margin over the index.
+        gap: The share of the objective that a search may have missed, if it was cut short.
+        state: The strategy's state, as it left it.
+
+    Example:
+        >>> answer = Allocation(np.array([0.5, 0.5])).marked("no-signal", "The signal was missing.")
+        >>> answer.status, answer.fallback
+        ('fallback', 'no-signal')
+    """
+
+    weights: Vector
+    status: Status = "optimal"
+    fallback: str | None = None
+    note: str | None = None
+    target_return: float | None = None
+    tail_scale: float | None = None
+    theta: float | None = None
+    gap: float | None = None
+    state: State | None = None
 
     def marked(self, name: str, why: str | None) -> Self:
         """The same weights, with one more fallback on record. Several names are joined by "+"."""
