@@ -9,6 +9,7 @@ from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.pipeline.opening import month_of
 from ssdfolio.pipeline.setup import load_prices
 from ssdfolio.pipeline.stored import StoredStudy
+from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.study import Study
 from ssdfolio.strategies.types import Weights
 from ssdfolio.trading import due
@@ -29,6 +30,7 @@ def mandate_drift(study: Study) -> Iterator[str]:
     if not due.is_schedulable(study) or not (names or record.latest):
         return
     live = _at_the_last_close(study, record)
+    yield from _unknown_exclusions(live)
     lines = list(_of_accounts(live, names) if names else _of_the_model(live))
     yield from (f"At the close of {live.day:%Y-%m-%d}, {line}" for line in lines)
     if not lines:
@@ -47,15 +49,28 @@ def _at_the_last_close(study: Study, record: LiveRecord) -> LiveMonth:
     )
 
 
+def _unknown_exclusions(live: LiveMonth) -> Iterator[str]:
+    """Name what accounts exclude and the data lacks. A restricted list has such names, but so does a misspelt one."""
+    excluded = {name for account in live.study.account.values() for name in account.exclude}
+    if unknown := sorted(name for name in excluded if live.market.ticker(name) not in live.market.returns):
+        yield f"Accounts exclude {listed(unknown)}, which the data lacks. Check any that it should have."
+
+
 def _of_accounts(live: LiveMonth, names: list[str | None]) -> Iterator[str]:
     closes = closes_of(live.market, live.quotes, live.day, live.day)
     live = replace(live, closes=closes)
     accounts, failures = open_accounts(live, names)
     yield from (f"{name} cannot be checked. {reason}" for name, reason in failures.items())
     model = Model(live, live.issued or live.decide())
-    for account in (account for account in accounts if account.holdings):
-        mandate = model.mandate_for(account, limit_turnover=False)
-        breaches = _breaches(live, mandate, account.weights(closes))
+    for account in accounts:
+        holds = (found for found in account.breaks or () if found.holds)
+        yield from (f"{account.name} would be held: {found.observation}. {found.remedy}" for found in holds)
+        try:
+            mandate = model.mandate_for(account, limit_turnover=False)
+        except InputError as error:
+            yield f"{account.name or 'the account'} cannot be checked. {error}"
+            continue
+        breaches = _breaches(live, mandate, account.weights(closes)) if account.holdings else ()
         yield from (f"{account.name or 'the account'} is outside its mandate: {breach}" for breach in breaches)
 
 

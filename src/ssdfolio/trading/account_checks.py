@@ -71,12 +71,16 @@ def account_warnings(live: LiveMonth, proposed: AccountOrders) -> Iterator[str]:
     if account.breaks is None:
         yield from holdings_warnings(live, proposed)
     else:
+        own = live.study.account[account.name or ""].transactions
+        if len(readers := [name for name, other in live.study.account.items() if other.transactions == own]) > 1:
+            yield f"{listed(readers, 3)} read the same transactions. Give each account its own file."
         minor = [found for found in account.breaks if not found.holds]
         yield from (f"{found.observation}. {found.remedy}" for found in minor[:BREAKS_NAMED])
         if rest := minor[BREAKS_NAMED:]:
             names = list(dict.fromkeys(found.ticker or found.kind for found in rest))
             yield f"There are {len(rest)} smaller differences, in {listed(names)}."
     if mandate := proposed.terms.mandate:
+        yield from mandate.concessions.values() if account.name else ()
         for violation in mandate.violations(mandate.vector(proposed.orders.weights_after(proposed.terms.withdrawal))):
             rounding = proposed.orders.distance + account.settings.cash_reserve
             if violation.excess > (SOLVER_SLACK if violation.kind == "cap" else rounding):

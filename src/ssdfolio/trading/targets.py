@@ -15,6 +15,7 @@ from ssdfolio.optimize.mandate import Mandate
 from ssdfolio.schemas.account import AccountSettings
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.strategies.catalogue import with_current_names
+from ssdfolio.strategies.clashes import check_names
 from ssdfolio.strategies.mandates import account_mandate, nearest
 from ssdfolio.strategies.types import Holdings, Weights, Window
 from ssdfolio.trading.account import Account
@@ -85,8 +86,11 @@ class Model:
         holdings = Holdings(weights) if weights else None
         if not isinstance(rules := account.settings, AccountSettings):
             return self.live.strategy_run.strategy.mandate(self.window, holdings)
-        rules = with_current_names(rules, self.live.history.aliases)
-        barred = map(self.live.market.ticker, (*rules.exclude, *rules.unmanaged))
+        live, history = self.live, self.live.history
+        rules = with_current_names(rules, history.aliases)
+        barred = [*map(live.market.ticker, (*rules.exclude, *rules.unmanaged))]
+        never_held = rules.model_copy(update={"exclude": (*barred, *live.strategy_run.strategy.exclude)})
+        check_names(never_held, history.columns, history.groups, history.groupings)
         rules = rules.model_copy(update={"exclude": tuple(name for name in barred if name in self.window.tickers)})
         return account_mandate(self.mandate, rules, self.window, holdings, target=self._eligible_weights)
 
@@ -117,7 +121,8 @@ class Model:
         )
         amount = live.request.amount
         if live.request.purpose == "raise":
-            return replace(terms, only="sell", kept_cash=account.cash + amount, withdrawal=amount)
+            still_to_leave = max(amount + min(account.cash, 0), 0)  # an overdraft is a withdrawal that is booked
+            return replace(terms, only="sell", kept_cash=account.cash + amount, withdrawal=still_to_leave)
         if live.request.purpose == "invest":
             return replace(terms, only="buy", kept_cash=min(max(account.cash - amount, reserve), account.cash))
         return terms
