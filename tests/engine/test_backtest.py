@@ -150,7 +150,7 @@ def test_bad_settings_are_named(change, words):
         (lambda returns, index: (returns.reset_index(drop=True), index), "not indexed by date"),
         (lambda returns, index: (returns.replace(returns.iloc[9, 2], np.inf), index), "A2, 2018-01-15"),
         (lambda returns, index: (returns.iloc[::10], index.iloc[::10]), "not daily"),
-        (lambda *both: (one.drop(one.index[50:90]) for one in both), "lack 40 weekdays after 2018-03-12"),
+        (lambda *both: (table.drop(table.index[50:90]) for table in both), "lack 40 weekdays after 2018-03-12"),
     ],
 )
 def test_bad_frames_are_named(spoil, words):
@@ -159,7 +159,7 @@ def test_bad_frames_are_named(spoil, words):
 
 
 @pytest.mark.parametrize(
-    ("doubtful", "words"),
+    ("suspect", "words"),
     [
         (lambda returns, index: {"returns": returns.join(index)}, "IDX is also a column"),
         (lambda *both: {"returns": both[0].drop(both[0].index[50:58]), "benchmark": both[1].drop(both[1].index[50:58])},
@@ -169,9 +169,9 @@ def test_bad_frames_are_named(spoil, words):
          "never bought: A1"),
     ],
 )  # fmt: skip
-def test_what_may_be_a_slip_is_warned_of(doubtful, words):
+def test_what_may_be_a_slip_is_warned_of(suspect, words):
     returns, index = simulated_returns(days=200)
-    arguments = {"returns": returns, "benchmark": index, **doubtful(returns, index)}
+    arguments = {"returns": returns, "benchmark": index, **suspect(returns, index)}
 
     with pytest.warns(UserWarning, match=words):
         backtest(**arguments, windows=[120], strategies=["equal-weight"])
@@ -179,7 +179,7 @@ def test_what_may_be_a_slip_is_warned_of(doubtful, words):
 
 def test_weekends_padded_with_no_move_change_nothing():
     data = simulated_returns(days=200)
-    padded = (one.asfreq("D", fill_value=0.0) for one in data)
+    padded = (table.asfreq("D", fill_value=0.0) for table in data)
 
     assert_frame_equal(*(backtest(*given, [120], ["ssd"]).summary for given in (padded, data)))
 

@@ -88,7 +88,9 @@ def test_the_sharpe_interval_covers_the_true_difference_as_often_as_stated(kind,
     true = np.sqrt(252) * ((0.7 * MEAN + 0.0003) / 0.007 - MEAN / 0.01)
     samples = trials(kind, days, count, short_block)
     intervals = [sharpe_interval(0.7 * x + 0.0003, y, draws, 252) for x, y, draws in samples]
-    assert_about_five_percent([not one.sharpe_low <= true <= one.sharpe_high for one in intervals], at_least=True)
+    assert_about_five_percent(
+        [not interval.sharpe_low <= true <= interval.sharpe_high for interval in intervals], at_least=True
+    )
 
 
 @pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
@@ -112,8 +114,10 @@ def test_the_spa_test_agrees_with_arch(leads):
 @pytest.mark.parametrize(("kind", "days", "count"), SAMPLES)
 def test_the_tail_interval_misses_the_true_ratio_no_more_often_than_stated(kind, days, count):
     intervals = [tail_interval(0.8 * x, y, draws) for x, y, draws in trials(kind, days, count, long_block)]
-    assert_about_five_percent([one.tail_ratio_low > 0.8 or one.tail_ratio_high < 0.8 for one in intervals])
-    unbounded = np.mean([np.isnan(one.tail_ratio_low) for one in intervals])
+    assert_about_five_percent(
+        [interval.tail_ratio_low > 0.8 or interval.tail_ratio_high < 0.8 for interval in intervals]
+    )
+    unbounded = np.mean([np.isnan(interval.tail_ratio_low) for interval in intervals])
     assert unbounded < (0.1 if days >= 120 else 0.6)  # 60 months have a tail of three
 
 

@@ -37,7 +37,8 @@ def entry(row, ticker="A0"):
 def found(findings):
     """Each finding's severity, check, ticker and row."""
     return [
-        (one.severity, one.check, one.ticker, one.date and DAYS.get_loc(pd.Timestamp(one.date))) for one in findings
+        (finding.severity, finding.check, finding.ticker, finding.date and DAYS.get_loc(pd.Timestamp(finding.date)))
+        for finding in findings
     ]
 
 

@@ -26,4 +26,4 @@ def test_a_column_of_that_name_is_the_index():
 def test_a_stocks_leap_is_not_blamed_on_the_index_made_from_it():
     market = market_of(scaled((100, None, 7.5), prices=STOCKS), benchmark="equal-weight", repairs=[])
 
-    assert {one.ticker for one in (*market.findings, *validate(market))} == {"A0"}
+    assert {finding.ticker for finding in (*market.findings, *validate(market))} == {"A0"}

@@ -30,7 +30,7 @@ def test_faults_are_counted_in_the_datas_own_unit(freq, unit):
     prices = dated(scaled((50, 52, np.nan)), freq)
     prices.iloc[100:104, 1] = prices.iloc[100, 1]
 
-    messages = {one.check: one.message for one in validate(market_of(prices.drop(prices.index[200])))}
+    messages = {finding.check: finding.message for finding in validate(market_of(prices.drop(prices.index[200])))}
 
     assert messages.keys() == {"gap", "stale-run", "calendar-gap"}
     assert f"no price for 2 {unit}s" in messages["gap"]
@@ -46,7 +46,7 @@ def test_what_daily_data_would_have_repaired_is_only_warned_of(freq, unit, fault
     market = market_of(prices)
 
     assert is_untouched(market, prices)
-    assert {(one.severity, one.check) for one in market.findings} == {("warning", "possible-split")}
+    assert {(finding.severity, finding.check) for finding in market.findings} == {("warning", "possible-split")}
 
 
 def test_a_listed_split_is_applied_to_the_week_that_holds_it():
@@ -71,5 +71,7 @@ def test_real_weekly_returns_pass_and_every_stock_is_eligible(name, warned):
     market = load(Source(data=(reference(f"weekly/{name}_returns.csv.gz"),), input="simple-returns", benchmark="INDEX"))
     universe, dates = Universe(market.returns), market.returns.index
 
-    assert [str(one)[:32] for one in (*market.findings, *validate(market)) if one.severity != "note"] == warned
+    assert [
+        str(finding)[:32] for finding in (*market.findings, *validate(market)) if finding.severity != "note"
+    ] == warned
     assert not any(universe.exclusions(row, 52, dates[row]) for row in range(52, len(dates), 4))

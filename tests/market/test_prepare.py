@@ -106,7 +106,10 @@ def test_membership_is_read_and_its_mismatches_are_named(tmp_path):
     path.write_text("ticker,start,end\nA0,2018-03-01,\nA1,,2018-06-29\nA2,,\nLEH,,2018-09-14\n")
     market = market_of(CLEAN, membership=path)
     assert market.membership.set_index("ticker").loc["A1", "end"] == pd.Timestamp("2018-06-29")
-    assert [("LEH" in one.message, "A3" in one.message) for one in market.findings] == [(True, False), (False, True)]
+    assert [("LEH" in finding.message, "A3" in finding.message) for finding in market.findings] == [
+        (True, False),
+        (False, True),
+    ]
     path.write_text("ticker,start,end\nLEH,2018-03-01,\n")
     with pytest.raises(InputError, match="names none of the stocks"):
         market_of(CLEAN, membership=path)
@@ -116,4 +119,4 @@ def test_weekends_padded_with_the_last_price_are_left_out():
     market = market_of(CLEAN.asfreq("D").ffill())
     assert is_untouched(market, CLEAN)
     assert market.prices.equals(CLEAN)
-    assert [(one.severity, one.check) for one in market.findings] == [("repair", "padded-day")]
+    assert [(finding.severity, finding.check) for finding in market.findings] == [("repair", "padded-day")]

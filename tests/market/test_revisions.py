@@ -9,7 +9,7 @@ from tests.reference import reference
 
 
 def changes(market, previous):
-    return [(one.ticker, DAYS.get_loc(one.date)) for one in revised(market, previous).itertuples()]
+    return [(change.ticker, DAYS.get_loc(change.date)) for change in revised(market, previous).itertuples()]
 
 
 def corrected(prices, row, by=0.01):

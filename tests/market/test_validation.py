@@ -47,7 +47,7 @@ def test_each_fault_of_a_stock_is_named_with_its_ticker_and_day(monkeypatch):
 
 def test_a_move_is_not_warned_of_twice_nor_once_the_study_calls_it_real():
     market = market_of(scaled((100, None, 1.6), (200, None, 2 / 3)), real_moves=[entry(100)])
-    assert [one.check for one in market.findings] == ["real-move", "possible-split"]
+    assert [finding.check for finding in market.findings] == ["real-move", "possible-split"]
     assert validate(market) == ()
 
 
@@ -95,7 +95,7 @@ def _with_cell(value):
     ],
 )
 def test_a_malformed_table_is_an_error(market, expected):
-    assert [one for one in found(validate(market)) if one[0] == "error"] == [expected]
+    assert [finding for finding in found(validate(market)) if finding[0] == "error"] == [expected]
 
 
 @pytest.mark.parametrize(
@@ -122,5 +122,5 @@ def test_an_index_without_dividends_is_warned_of(index, checks):
 def test_every_failing_ticker_is_named_however_many_there_are():
     prices = simulated_prices(days=30, stocks=250)
     prices.iloc[20:, :-1] *= 1.7
-    days = pd.Series([one.date for one in validate(market_of(prices)) if one.check == "extreme-move"])
+    days = pd.Series([finding.date for finding in validate(market_of(prices)) if finding.check == "extreme-move"])
     assert days.value_counts().to_dict() == {DAYS[20].date(): 250}

@@ -98,13 +98,17 @@ def test_max_holdings_gives_the_best_of_every_choice_of_stocks(name, limit):
     choices = []
     for left_out in itertools.combinations(problem.tickers, 3):
         try:
-            choices.append(decide(name, with_settings(problem, weight_bounds={one: {"max": 0} for one in left_out})))
+            choices.append(
+                decide(name, with_settings(problem, weight_bounds={ticker: {"max": 0} for ticker in left_out}))
+            )
         except InputError as error:
             assert "max_tracking_error" in str(error)  # noqa: PT017
     choice = decide(name, with_settings(problem, max_holdings=2))
 
     assert (choice.status, choice.gap) == ("optimal", 0)
-    assert score(choice) == pytest.approx(max(score(one) for one in choices if one.status == "optimal"), abs=1e-8)
+    assert score(choice) == pytest.approx(
+        max(score(result) for result in choices if result.status == "optimal"), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("seed", [7, 12])
@@ -119,7 +123,7 @@ def test_dust_in_the_account_does_not_hide_the_best_choice_of_stocks(seed):
         return 21 * choice.theta - 3 * 0.001 * np.abs(choice.weights - held).sum()
 
     choices = itertools.combinations(problem.tickers, 9)
-    best = max(score(weight_bounds={one: {"max": 0} for one in left_out}) for left_out in choices)
+    best = max(score(weight_bounds={ticker: {"max": 0} for ticker in left_out}) for left_out in choices)
 
     assert score(max_holdings=3, min_position=0.1) == pytest.approx(best, abs=1e-7)
 
@@ -131,7 +135,7 @@ def test_a_search_cut_short_keeps_the_mandate_and_records_a_true_gap(name):
     short, full = decide(name, with_settings(problem, time_limit=1e-9)), decide(name, problem)
 
     scores = {"ssd": lambda x, _: x.mean(), "ssd-scaled": lambda _, theta: theta, "min-variance": lambda x, _: -x.var()}
-    found, best = (scores[name](problem.scenarios @ one.weights, one.theta) for one in (short, full))
+    found, best = (scores[name](problem.scenarios @ result.weights, result.theta) for result in (short, full))
     assert (short.status, short.fallback, full.gap) == ("fallback", "time-limit", 0)
     assert np.count_nonzero(short.weights) <= 2
     assert float(re.findall(r"gap of ([\d.]+)%", short.note)[0]) == pytest.approx(100 * short.gap, rel=0.01)

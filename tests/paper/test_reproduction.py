@@ -38,7 +38,7 @@ def test_the_shipped_figures_are_the_papers():
     pd.testing.assert_frame_equal(published("cells"), pd.read_csv(reference("paper/published_tables.csv")))
 
 
-def test_the_data_raises_no_doubt_and_nothing_falls_back(comparison):
+def test_the_data_raises_no_warning_and_nothing_falls_back(comparison):
     assert comparison.notes == []
 
 

@@ -37,7 +37,7 @@ def test_a_workbook_holds_tickers_as_text():
 
 
 @pytest.mark.parametrize("ticker", HOSTILE)
-def test_markdown_shows_a_ticker_as_it_is_spelt(ticker):
+def test_markdown_shows_a_ticker_as_it_is_written(ticker):
     tokens = MarkdownIt().enable("table").parse(markdown.findings([Finding("warning", "gap", "message", ticker)]))
 
     inline = [child for token in tokens for child in token.children or ()]

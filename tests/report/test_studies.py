@@ -173,7 +173,9 @@ def with_decisions(plain, **columns):
 
 def test_certificates_that_fail_in_simple_returns_are_counted(plain):
     margins = [1e-5, -2.8e-5, 0.0, -1e-6]
-    page = with_decisions(plain, dominates=True, dominates_simple=[one >= 0 for one in margins], margin_simple=margins)
+    page = with_decisions(
+        plain, dominates=True, dominates_simple=[margin >= 0 for margin in margins], margin_simple=margins
+    )
 
     assert "2 of the 4 decisions certified that way did not dominate, by up to 0.28 bp a day" in words(page)
     assert "ssd log 4 4 2 2, by up to 0.28 bp" in words(section(page, "dominance"))

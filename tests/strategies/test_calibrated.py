@@ -111,7 +111,9 @@ def test_no_decision_depends_on_its_own_day_or_a_later_one(row, seed, lag):
 
     day = RETURNS.index[row]
     for table, columns in (("weights", ["ticker", "weight"]), ("decisions", ["tail_scale", "key"])):
-        first, second = (getattr(one, table).loc[lambda rows: rows.date <= day, columns] for one in (before, after))
+        first, second = (
+            getattr(result, table).loc[lambda rows: rows.date <= day, columns] for result in (before, after)
+        )
         pd.testing.assert_frame_equal(first, second, check_exact=True)
     assert not before.daily.equals(after.daily)
 

@@ -117,7 +117,7 @@ def _implausible_forecasts(backtest: Backtest) -> set[Finding]:
 
 
 def _as_tables(strategies: Iterable[Any] | Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The study keys `strategies` and `strategy`."""
+    """Return the study keys `strategies` and `strategy`."""
     if isinstance(strategies, Mapping):
         pairs = [(str(label), rule) for label, rule in strategies.items()]
     else:
@@ -135,7 +135,10 @@ def _as_tables(strategies: Iterable[Any] | Mapping[str, Any], tables: Mapping[st
 
 
 def _is_one(strategies: object) -> bool:
-    """A pydantic model can be iterated over, and so can a pipeline."""
+    """Return whether this is one strategy, and no list.
+
+    A pydantic model can be iterated over, and so can a pipeline.
+    """
     return hasattr(strategies, "decide") or hasattr(strategies, "fit")
 
 

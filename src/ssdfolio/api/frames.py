@@ -28,7 +28,7 @@ SPLIT_TOLERANCE = 0.03  # in log return, beyond the index's
 def checked_returns(
     returns: pd.DataFrame, benchmark: pd.Series | str, kind: str, delistings: pd.DataFrame | None, method: Method
 ) -> tuple[pd.DataFrame, pd.Series, list[Finding]]:
-    """Log returns of the stocks and the index on the same ascending dates, and the findings that mark known endings."""
+    """Return the stocks' and the index's log returns on the same ascending dates, and the known endings."""
     if kind not in ("log-returns", "simple-returns"):
         raise InputError(f'input is {kind!r}. Give "log-returns" or "simple-returns"; read_returns takes prices.')
     if isinstance(benchmark, pd.DataFrame) and benchmark.shape[1] == 1:
@@ -57,7 +57,7 @@ def checked_returns(
 
 
 def _aligned(stocks: pd.DataFrame, index: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
-    """Without the empty first row that `diff` leaves, or weekends that only repeat Friday."""
+    """Drop the empty first row that `diff` leaves, and weekends that only repeat Friday."""
     dates = stocks.dropna(how="all").index
     index = index.dropna().loc[dates[0] : dates[-1]]
     if len(lacking := dates.difference(index.index)):
@@ -114,7 +114,10 @@ def _check_steps(dates: pd.DatetimeIndex, method: Method) -> None:
 
 
 def _warn_of_lost_moves(stocks: pd.DataFrame) -> None:
-    """`diff` on prices with a gap drops the move across it, and nothing in the returns shows whether it did."""
+    """Warn of NaN between a stock's returns.
+
+    `diff` on prices with a gap drops the move across it, and nothing in the returns shows whether it did.
+    """
     missing = stocks.isna().to_numpy()
     inside = missing & np.logical_or.accumulate(~missing) & np.logical_or.accumulate(~missing[::-1])[::-1]
     # `diff` leaves one NaN more than the prices had, so a single one is a gap that the next return spans.

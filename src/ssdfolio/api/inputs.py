@@ -20,7 +20,7 @@ from ssdfolio.strategies.answers import weights_by_ticker
 def aligned_returns(
     returns: pd.DataFrame | ArrayLike, benchmark: pd.Series | ArrayLike
 ) -> tuple[pd.Index, Matrix, Vector]:
-    """The tickers, and finite returns (days, stocks) and (days,) for the same days."""
+    """Return the tickers, and finite returns (days, stocks) and (days,) for the same days."""
     stocks, index = _numbers(returns, "returns"), _numbers(benchmark, "benchmark")
     if stocks.ndim != 2 or not stocks.size:
         raise InputError(f"returns has shape {stocks.shape}. Give a table with a row a day and a column a stock.")
@@ -43,7 +43,7 @@ def aligned_returns(
 
 
 def warn_of_index_among_stocks(tickers: pd.Index, benchmark: object) -> None:
-    """A fund can be both the benchmark and a holding, so this is no error."""
+    """Warn if the benchmark is also a stock. A fund can be both the benchmark and a holding, so this is no error."""
     if isinstance(benchmark, pd.Series) and isinstance(benchmark.name, str) and benchmark.name in tickers:
         warnings.warn(
             f"The benchmark {benchmark.name} is also a column of returns, so it may be bought, and it dominates "

@@ -85,7 +85,10 @@ def _is_path(value: object) -> bool:
 
 
 def _values_and_lag(entry: Any, where: str) -> tuple[Any, int]:
-    """An entry is the values themselves, or a table such as {"values": frame, "lag": 2}."""
+    """Return a feature's values and its lag.
+
+    An entry is the values themselves, or a table such as {"values": frame, "lag": 2}.
+    """
     if not isinstance(entry, Mapping) or entry.keys().isdisjoint({"values", "path", "lag"}):
         return entry, 0
     others = {key: value for key, value in entry.items() if key not in ("values", "path")}

@@ -19,7 +19,7 @@ SUM_TOLERANCE = 1e-6  # of probabilities that were rounded when they were writte
 
 
 def row_probabilities(probabilities: ArrayLike | None, half_life: float | None, rows: pd.Index) -> Vector | None:
-    """The probability of each of the `rows`, or None if they are equally likely."""
+    """Return the probability of each of the `rows`, or None if they are equally likely."""
     if half_life is not None:
         if probabilities is not None:
             raise InputError("half_life and probabilities both weigh the rows. Give one of the two.")
@@ -44,7 +44,7 @@ def row_probabilities(probabilities: ArrayLike | None, half_life: float | None, 
 
 
 def feature_table(features: pd.DataFrame | None, bounded: Collection[str], held: Sequence[str]) -> pd.DataFrame | None:
-    """`features` by ticker. Each of the `bounded` ones must have a value for every stock that may be `held`."""
+    """Return `features` by ticker. Each of the `bounded` ones must have a value for every stock that may be `held`."""
     if features is not None:
         if not isinstance(features, pd.DataFrame):
             raise InputError(f"features is a {type(features).__name__}. Give a DataFrame of tickers by names.")
@@ -59,7 +59,7 @@ def feature_table(features: pd.DataFrame | None, bounded: Collection[str], held:
 def series_by_ticker(
     given: ByTicker | str, key: str, tickers: Sequence[str], features: pd.DataFrame | None
 ) -> pd.Series:
-    """The numbers that `given` holds, or those of the feature that it names."""
+    """Return the numbers that `given` holds, or those of the feature that it names."""
     if isinstance(given, str):
         if features is None or given not in features:
             raise InputError(f'{key} names "{given}", which is no column of features. Add it, or correct the name.')
@@ -75,7 +75,7 @@ def series_by_ticker(
 
 
 def complete(series: pd.Series, key: str, tickers: Sequence[str]) -> Vector:
-    """The values for `tickers`, none of which may be missing."""
+    """Return the values for `tickers`, none of which may be missing."""
     values: Vector = series.reindex(list(tickers)).to_numpy(dtype=float)
     if missing := [ticker for ticker, value in zip(tickers, values, strict=True) if not np.isfinite(value)]:
         raise InputError(f"{key} has no finite value for {listed(missing)}. Give each stock one, or exclude it.")
@@ -83,7 +83,7 @@ def complete(series: pd.Series, key: str, tickers: Sequence[str]) -> Vector:
 
 
 def yearly_forecasts(series: pd.Series, tickers: Sequence[str]) -> Vector:
-    """The expected returns of `tickers`, with a warning if they do not look like yearly fractions."""
+    """Return the expected returns of `tickers`, with a warning if they do not look like yearly fractions."""
     forecasts = complete(series, "expected_returns", tickers)
     if (typical := np.median(np.abs(forecasts))) > HIGHEST_TYPICAL_FORECAST:
         warnings.warn(
@@ -95,7 +95,10 @@ def yearly_forecasts(series: pd.Series, tickers: Sequence[str]) -> Vector:
 
 
 def index_weights(series: pd.Series, tickers: Collection[str]) -> pd.Series:
-    """`series` scaled to sum to 1. A stock that it lacks is no member, and a member need not be among `tickers`."""
+    """Return `series` scaled to sum to 1.
+
+    A stock that it lacks is no member, and a member need not be among `tickers`.
+    """
     series = series.dropna()
     if len(unsound := series[(series < 0) | np.isinf(series)]):
         raise InputError(f"benchmark_weights gives {unsound.index[0]} {unsound.iloc[0]:g}. Each must be at least 0.")
@@ -105,7 +108,7 @@ def index_weights(series: pd.Series, tickers: Collection[str]) -> pd.Series:
 
 
 def stock_costs(series: pd.Series, tickers: Sequence[str]) -> dict[str, float]:
-    """The cost of trading each of `tickers`, in basis points."""
+    """Return the cost of trading each of `tickers`, in basis points."""
     costs = complete(series, "cost_bps", tickers)
     if (unsound := np.flatnonzero((costs < 0) | (costs > 1000))).size:
         raise InputError(f"cost_bps is {costs[unsound[0]]:g} for {tickers[unsound[0]]}. Give basis points, 0 to 1000.")
@@ -113,7 +116,7 @@ def stock_costs(series: pd.Series, tickers: Sequence[str]) -> dict[str, float]:
 
 
 def costs_and_groupings(securities: pd.DataFrame | None) -> tuple[dict[str, float], Groupings]:
-    """What a table by ticker says: the costs of the stocks that have one, and each other column as a grouping."""
+    """Return the costs of the stocks that have one, and each other column of the table as a grouping."""
     if securities is None:
         return {}, {}
     if not isinstance(securities, pd.DataFrame):

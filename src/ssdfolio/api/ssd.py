@@ -94,7 +94,7 @@ def optimize_ssd(
     concentration: Mapping[str, float] | None = None,
     securities: pd.DataFrame | None = None,
 ) -> SSDPortfolio:
-    """The long-only portfolio with the highest mean among those that dominate `benchmark` in the second order.
+    """Return the long-only portfolio with the highest mean among those that dominate `benchmark` in the second order.
 
     With x = returns·w and y the benchmark, it maximises E[x] − `tracking_aversion` × Var(x − y), less any costs,
     subject to E[(t − x)+] ≤ E[(t − y)+] for every t. That is the model of Dentcheva and Ruszczyński (2006), as Fidan
@@ -222,7 +222,10 @@ def optimize_ssd(
 
 
 def _by_text(by_ticker: Any) -> Any:
-    """Columns may be numbered. What is no mapping is left for the settings to refuse."""
+    """Return a mapping with its keys as text.
+
+    Columns may be numbered. What is no mapping is left for the settings to refuse.
+    """
     if by_ticker is None:
         return {}
     return {str(ticker): value for ticker, value in by_ticker.items()} if hasattr(by_ticker, "items") else by_ticker

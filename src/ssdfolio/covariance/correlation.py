@@ -23,7 +23,7 @@ NU_BOUNDS = (2.1, 1000.0)  # a t has no variance at 2, and at 1000 no sample of 
 
 
 def full_likelihood(z: Matrix, target: Matrix) -> Cost:
-    """The default model's cost of all the stocks together, at up to eight (a, b)."""
+    """Return the default model's cost of all the stocks together, at up to eight (a, b)."""
     by_day = np.ascontiguousarray(z.T)
     entries = (len(z) + ROWS_AT_ONCE) * len(z)
 
@@ -36,7 +36,7 @@ def full_likelihood(z: Matrix, target: Matrix) -> Cost:
 
 
 def composite_likelihood(z: Matrix, target: Matrix) -> Cost:
-    """The default model's summed costs of n − 1 pairs of stocks, at up to eight (a, b)."""
+    """Return the default model's summed costs of n − 1 pairs of stocks, at up to eight (a, b)."""
     order = _pairing_order(target)
     ranked, squares, products = z[order], target[order, order], target[order[:-1], order[1:]]
 
@@ -49,12 +49,12 @@ def composite_likelihood(z: Matrix, target: Matrix) -> Cost:
 
 
 def _in_lanes(a: Vector, b: Vector) -> Matrix:
-    """`a` above `b`, repeated to fill the kernels' eight lanes."""
+    """Return `a` above `b`, repeated to fill the kernels' eight lanes."""
     return np.array([np.resize(a, WIDTH), np.resize(b, WIDTH)])
 
 
 def _pairing_order(target: Matrix) -> NDArray[np.intp]:
-    """The order in which each stock is paired with the next: by mean correlation, whatever the order of the columns."""
+    """Order the stocks for pairing by their mean correlation, so that the order of the columns does not matter."""
     return np.argsort(unit_diagonal(target).sum(axis=1), kind="stable")
 
 
@@ -67,7 +67,10 @@ class Terms:
     dimension: int  # the stocks in one distance
 
     def cost(self, nu: float) -> float:
-        """The cost under a Student t of unit variance with `nu` degrees of freedom. An infinite `nu` is the normal."""
+        """Return the cost under a Student t of unit variance with `nu` degrees of freedom.
+
+        An infinite `nu` is the normal.
+        """
         if nu == inf:
             return self.log_determinant + float(self.distances.sum())
         constant = self.dimension * log(nu / 2 - 1) + 2 * (lgamma(nu / 2) - lgamma((nu + self.dimension) / 2))
@@ -75,7 +78,7 @@ class Terms:
         return self.log_determinant + len(self.distances) * constant + tails
 
     def best_nu(self) -> float:
-        """The degrees of freedom with the least cost."""
+        """Return the degrees of freedom with the least cost."""
         from scipy.optimize import minimize_scalar
 
         bounds = tuple(log(nu - 2) for nu in NU_BOUNDS)
@@ -92,7 +95,7 @@ class VariantLikelihood:
 
 
 def full_variant(z: Matrix, target: Matrix, fall_target: Matrix) -> VariantLikelihood:
-    """The likelihood of all the stocks together."""
+    """Return the likelihood of all the stocks together."""
 
     def terms(a: float, b: float, g: float) -> Terms:
         distances = np.empty(z.shape[1])
@@ -102,7 +105,7 @@ def full_variant(z: Matrix, target: Matrix, fall_target: Matrix) -> VariantLikel
 
 
 def composite_variant(z: Matrix, target: Matrix, fall_target: Matrix) -> VariantLikelihood:
-    """The summed likelihoods of the same pairs as in `composite_likelihood`."""
+    """Return the summed likelihoods of the same pairs as in `composite_likelihood`."""
     order = _pairing_order(target)
     by_day = np.ascontiguousarray(z[order].T)
     pairs = np.column_stack((order[:-1], order[1:]))
@@ -118,11 +121,11 @@ def composite_variant(z: Matrix, target: Matrix, fall_target: Matrix) -> Variant
 
 
 def _entries(matrices: Matrix) -> Matrix:
-    """The distinct entries (3, pairs) of symmetric matrices (pairs, 2, 2): the diagonal's two, then the other."""
+    """Return the two diagonal entries and then the other (3, pairs) of symmetric matrices (pairs, 2, 2)."""
     return np.array([matrices[:, 0, 0], matrices[:, 1, 1], matrices[:, 0, 1]])
 
 
 def delta_of(target: Matrix, fall_target: Matrix) -> float:
-    """The largest eigenvalue of Q̄⁻¹N̄, or the largest of all where the two are stacks of matrices."""
+    """Return the largest eigenvalue of Q̄⁻¹N̄, or the largest of all where the two are stacks of matrices."""
     whitening = np.linalg.inv(np.linalg.cholesky(target))
     return float(np.linalg.eigvalsh(whitening @ fall_target @ whitening.swapaxes(-1, -2)).max())

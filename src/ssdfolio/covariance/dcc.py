@@ -97,7 +97,7 @@ def fit_dcc(
 
 
 def _mean_forecast(recursion: Recursion, q_next: Matrix, volatilities: Matrix) -> Matrix:
-    """The mean of D R D over the rows ahead, given their `volatilities` (stocks, horizon).
+    """Return the mean of D R D over the rows ahead, given their `volatilities` (stocks, horizon).
 
     R starts from `q_next`, and its distance from the target shrinks by the factor a + b with each row.
     """
@@ -111,7 +111,7 @@ def _mean_forecast(recursion: Recursion, q_next: Matrix, volatilities: Matrix) -
 
 
 def _garch_table(data: Standardized, stocks: Margins, kind: MarginKind) -> pd.DataFrame:
-    """Each stock's parameters and log likelihood, in the units of the returns."""
+    """Return each stock's parameters and log likelihood, in the units of the returns."""
     omega, alpha, gamma, beta = stocks.parameters.T
     columns = {
         "mu": data.means,
@@ -125,7 +125,7 @@ def _garch_table(data: Standardized, stocks: Margins, kind: MarginKind) -> pd.Da
 
 
 def _stalled_notes(tickers: list[object], stocks: Margins) -> tuple[str, ...]:
-    """A note for each stock whose price seems to have stopped moving."""
+    """Return a note for each stock whose price seems to have stopped moving."""
     return tuple(
         f"{tickers[stock]}: its forecast volatility is under {STALLED:.0%} of the window's. Check that it still trades."
         for stock in np.flatnonzero(stocks.variances[:, -1] < STALLED**2)
@@ -133,6 +133,9 @@ def _stalled_notes(tickers: list[object], stocks: Margins) -> tuple[str, ...]:
 
 
 def _joint_loglik(of_margins: float, z: Matrix, dynamics: Dynamics) -> float:
-    """The joint log likelihood. The margins' sum treats z as independent, so that term gives way to the real cost."""
+    """Return the joint log likelihood.
+
+    The margins' sum treats z as independent, so that term gives way to the real cost.
+    """
     cost = joint_terms(z, dynamics.recursion).cost(dynamics.nu) if dynamics.cost is None else dynamics.cost
     return float(of_margins + 0.5 * np.einsum("it,it->", z, z)) - 0.5 * cost

@@ -84,7 +84,9 @@ def _chosen_estimator(model: DccModel, stocks: int, days: int) -> Estimator:
 
 
 def _search(z: Matrix, target: Matrix, model: DccModel, estimator: Estimator, least_delta: float) -> tuple[Peak, float]:
-    """The most likely a, b and g, and the degrees of freedom. A variant's kernels are only called if it is chosen.
+    """Return the most likely a, b and g, and the degrees of freedom.
+
+    A variant's kernels are only called if it is chosen.
 
     `least_delta` bounds g for the forecast's sake, whose target can differ from the likelihood's.
     """
@@ -108,6 +110,6 @@ def _search(z: Matrix, target: Matrix, model: DccModel, estimator: Estimator, le
 
 
 def _mean_falls(z: Matrix) -> Matrix:
-    """N̄, the mean of nn' for n = min(z, 0). It is not centred, so the asymmetric term averages to zero."""
+    """Return N̄, the mean of nn' for n = min(z, 0). It is not centred, so the asymmetric term averages to zero."""
     falls = np.minimum(z, 0)
     return np.asarray(falls @ falls.T / z.shape[1])

@@ -80,7 +80,7 @@ class DccFit:
         return pd.DataFrame(path.reshape(-1, len(tickers)), index, tickers, copy=False)
 
     def correlation(self, first: Hashable, second: Hashable) -> pd.Series:
-        """The correlation of two stocks on each row, given the rows before it.
+        """Return the correlation of two stocks on each row, given the rows before it.
 
         Args:
             first: The name of one stock's column.

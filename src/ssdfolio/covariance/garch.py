@@ -50,7 +50,10 @@ class Margins:
     notes: tuple[str, ...]
 
     def variances_ahead(self, horizon: int) -> Matrix:
-        """The expected h for 1 to `horizon` days ahead, as (stocks, horizon). As in arch, half of all days fall."""
+        """Return the expected h for 1 to `horizon` days ahead, as (stocks, horizon).
+
+        As in arch, half of all days fall.
+        """
         omega, alpha, gamma, beta = self.parameters.T[:, :, None]
         powers = (alpha + gamma / 2 + beta) ** np.arange(horizon)
         return np.asarray(powers * self.variances[:, -1:] + omega * (powers.cumsum(axis=1) - powers))
@@ -77,21 +80,21 @@ def fit_garch(series: Matrix, tickers: Sequence[object], kind: MarginKind = "gar
 
 
 def variances_of(series: Matrix, backcasts: Vector, parameters: Matrix) -> Matrix:
-    """Each day's h and then the next day's, as (stocks, days + 1)."""
+    """Return each day's h and then the next day's, as (stocks, days + 1)."""
     variances = np.empty((len(series), series.shape[1] + 1))
     garch_variances(series, backcasts, parameters, variances)
     return variances
 
 
 def backcast(series: Matrix) -> Vector:
-    """What stands for x² and h on the day before the first: an exponentially weighted mean of the earliest squares."""
+    """Return x² and h for the day before the first: an exponentially weighted mean of the earliest squares."""
     squares = series[:, :BACKCAST_DAYS] ** 2
     weights = BACKCAST_DECAY ** np.arange(squares.shape[1])
     return np.asarray((squares * weights).sum(axis=1) / weights.sum())
 
 
 def _search_garch(series: Matrix, backcasts: Vector) -> tuple[Matrix, NDArray[np.bool_]]:
-    """Each stock's parameters with gamma = 0, and whether its search converged."""
+    """Return each stock's parameters with gamma = 0, and whether its search converged."""
     starts = np.tile(STARTS, (len(series), 1, 1))
     points, converged = _best_descents(garch_search, series, backcasts, BOX, starts)
     omega, alpha, share = points.T
@@ -99,7 +102,7 @@ def _search_garch(series: Matrix, backcasts: Vector) -> tuple[Matrix, NDArray[np
 
 
 def _search_gjr(series: Matrix, backcasts: Vector, symmetric: Matrix) -> tuple[Matrix, NDArray[np.bool_]]:
-    """Each stock's GJR parameters, and whether its search converged.
+    """Return each stock's GJR parameters, and whether its search converged.
 
     The stock's `symmetric` fit is one of the starts, so GJR is never the less likely of the two.
     """
@@ -126,7 +129,7 @@ def _best_descents(
 
 
 def _fit_by_arch(x: Vector, kind: MarginKind) -> Vector | None:
-    """The parameters that arch finds, or None if its optimiser does not converge."""
+    """Return the parameters that arch finds, or None if its optimiser does not converge."""
     from arch import arch_model
 
     result = arch_model(x, mean="zero", o=int(kind == "gjr"), rescale=False).fit(disp="off", show_warning=False)

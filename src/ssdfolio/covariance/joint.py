@@ -14,7 +14,7 @@ from ssdfolio.covariance.recursion import Recursion
 
 
 def joint_terms(z: Matrix, recursion: Recursion) -> Terms:
-    """The terms of the likelihood of all the stocks together, for residuals `z` (stocks, days)."""
+    """Return the terms of the likelihood of all the stocks together, for residuals `z` (stocks, days)."""
     stocks, days = z.shape
     b = recursion.b
     diagonals = _diagonals(z, recursion)
@@ -43,7 +43,7 @@ def joint_terms(z: Matrix, recursion: Recursion) -> Terms:
 
 
 def _diagonals(z: Matrix, recursion: Recursion) -> Matrix:
-    """Each day's diag(Q), as (stocks, days). Each entry follows a GJR-GARCH recursion."""
+    """Return each day's diag(Q), as (stocks, days). Each entry follows a GJR-GARCH recursion."""
     a, b, g = recursion.a, recursion.b, recursion.g
     intercepts, firsts = recursion.intercept.diagonal(), recursion.target.diagonal()
     persistence = a + g / 2 + b
@@ -52,7 +52,7 @@ def _diagonals(z: Matrix, recursion: Recursion) -> Matrix:
 
 
 def _after_block(news: Matrix, q: Matrix, b: float) -> Matrix:
-    """What `q` becomes after the days of `news`."""
+    """Return what `q` becomes after the days of `news`."""
     days, _, stocks = news.shape
     decay = b ** np.arange(days - 1, -1, -1)
     rows = (news * np.sqrt(decay)[:, None, None]).reshape(-1, stocks)
@@ -60,7 +60,7 @@ def _after_block(news: Matrix, q: Matrix, b: float) -> Matrix:
 
 
 def _block_terms(news: Matrix, x: Matrix, q: Matrix, b: float) -> tuple[float, Vector]:
-    """The sum of log |Q| over a few days, of which the first has `q`, and each day's x'Q⁻¹x."""
+    """Return the sum of log |Q| over a few days, of which the first has `q`, and each day's x'Q⁻¹x."""
     days, shocks, stocks = news.shape
     eigenvalues, basis = np.linalg.eigh(q)
     past, x = news.reshape(-1, stocks) @ basis, x @ basis

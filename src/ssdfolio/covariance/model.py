@@ -59,7 +59,7 @@ class DccModel:
 
     @classmethod
     def from_settings(cls, settings: DccSettings) -> Self:
-        """The model that the `dcc_` keys of a study or a strategy describe."""
+        """Return the model that the `dcc_` keys of a study or a strategy describe."""
         return cls(
             margins=settings.dcc_margins,
             distribution=settings.dcc_distribution,

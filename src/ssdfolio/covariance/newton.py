@@ -32,7 +32,7 @@ def _solve(gradient: Vector, hessian: Matrix, held: int, work: Matrix, step: Vec
 
 @subroutine
 def _blocked(point: Vector, direction: Vector, sign: float, box: Matrix) -> int:
-    """A bit for each parameter that lies on a bound which sign × direction would cross."""
+    """Return a bit for each parameter that lies on a bound which sign × direction would cross."""
     bits = 0
     for i in range(len(point)):
         move = sign * direction[i]

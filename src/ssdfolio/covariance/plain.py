@@ -12,7 +12,7 @@ from ssdfolio.arrays import Matrix, Vector
 
 
 def garch_variances(x: Vector, backcast: float, omega: float, alpha: float, beta: float, gamma: float = 0.0) -> Vector:
-    """Each day's h, and then the next day's. `backcast` stands for x² and h on the day before the first."""
+    """Return each day's h, and then the next day's. `backcast` stands for x² and h on the day before the first."""
     variances = [omega + (alpha + gamma / 2 + beta) * backcast]
     for value in x:
         variances.append(omega + (alpha + gamma * (value < 0)) * value**2 + beta * variances[-1])
@@ -20,13 +20,13 @@ def garch_variances(x: Vector, backcast: float, omega: float, alpha: float, beta
 
 
 def garch_cost(x: Vector, backcast: float, omega: float, alpha: float, beta: float, gamma: float = 0.0) -> float:
-    """The sum of log h + x² / h."""
+    """Return the sum of log h + x² / h."""
     h = garch_variances(x, backcast, omega, alpha, beta, gamma)[:-1]
     return float(np.sum(np.log(h) + x**2 / h))
 
 
 def correlations(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0) -> Iterator[Matrix]:
-    """Each day's R, and then the next day's."""
+    """Yield each day's R, and then the next day's."""
     falls = np.minimum(z, 0)
     fall_target = falls @ falls.T / z.shape[1]
     q = target
@@ -37,7 +37,7 @@ def correlations(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0) 
 
 
 def full_cost(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0, nu: float = inf) -> float:
-    """The sum of log |R| + z'R⁻¹z, or its counterpart under a Student t with `nu` degrees of freedom."""
+    """Return the sum of log |R| + z'R⁻¹z, or its counterpart under a Student t with `nu` degrees of freedom."""
     stocks, total = len(z), 0.0
     for day, r in zip(z.T, correlations(z, target, a, b, g), strict=False):
         distance = day @ np.linalg.solve(r, day)
@@ -49,6 +49,6 @@ def full_cost(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0, nu:
 
 
 def composite_cost(z: Matrix, target: Matrix, a: float, b: float, g: float = 0.0, nu: float = inf) -> float:
-    """The sum of the full costs of each stock paired with the next."""
+    """Return the sum of the full costs of each stock paired with the next."""
     pairs = (slice(first, first + 2) for first in range(len(z) - 1))
     return sum(full_cost(z[pair], target[pair, pair], a, b, g, nu) for pair in pairs)

@@ -31,7 +31,7 @@ class Recursion:
         return symmetric if self.fall_target is None else symmetric - self.g * self.fall_target
 
     def after(self, z: Matrix, q: Matrix) -> Matrix:
-        """What `q` becomes after the days of `z`. The recursion is summed in one matrix product."""
+        """Return what `q` becomes after the days of `z`. The recursion is summed in one matrix product."""
         days = z.shape[1]
         decay = self.b ** np.arange(days - 1, -1, -1)
         news = z * np.sqrt(self.a * decay)
@@ -42,7 +42,7 @@ class Recursion:
         return np.asarray(q)
 
     def correlations(self, z: Matrix) -> Matrix:
-        """Each day's R given the days before it, as (days, stocks, stocks)."""
+        """Return each day's R given the days before it, as (days, stocks, stocks)."""
         stocks, days = z.shape
         path, q = np.empty((days, stocks, stocks)), self.target
         for day in range(days):
@@ -51,13 +51,16 @@ class Recursion:
         return path
 
     def among(self, stocks: list[int]) -> Self:
-        """The recursion of some of the stocks, given by position. Their correlations do not depend on the others."""
+        """Return the recursion of some of the stocks, given by position.
+
+        Their correlations do not depend on the others.
+        """
         block = np.ix_(stocks, stocks)
         fall_target = None if self.fall_target is None else self.fall_target[block]
         return replace(self, target=self.target[block], fall_target=fall_target)
 
 
 def unit_diagonal(q: Matrix) -> Matrix:
-    """The correlations of a covariance matrix."""
+    """Return the correlations of a covariance matrix."""
     sigmas = np.sqrt(np.diag(q))
     return np.asarray(q / np.outer(sigmas, sigmas))

@@ -77,7 +77,7 @@ def _table(returns: pd.DataFrame | Matrix) -> pd.DataFrame:
 
 
 def _out_of_order(labels: pd.Index) -> bool:
-    """Whether the labels are dates that are not sorted. Other labels say nothing of the order."""
+    """Return whether the labels are dates that are not sorted. Other labels say nothing of the order."""
     if labels.is_monotonic_increasing or pd.api.types.is_numeric_dtype(labels):
         return False
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
@@ -87,7 +87,7 @@ def _out_of_order(labels: pd.Index) -> bool:
 
 
 def _values(table: pd.DataFrame) -> Matrix:
-    """A copy of the numbers, (stocks, days) in C order, so that sums do not depend on the caller's layout."""
+    """Return a copy of the numbers, (stocks, days) in C order, so that sums do not depend on the caller's layout."""
     for ticker, kind in zip(table.columns.tolist(), table.dtypes.tolist(), strict=True):
         if kind.kind not in "fiu":
             raise InputError(f"returns, column {ticker}: it holds {kind}, not numbers. Convert it, or leave it out.")

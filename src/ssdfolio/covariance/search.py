@@ -51,7 +51,7 @@ class Peak:
 
 
 def highest_peak(cost: Cost, *, wide: bool, share: float | None = None) -> Peak:
-    """The parameters with the least cost. Where constant correlation is best, b has no meaning and all are 0.
+    """Return the parameters with the least cost. Where constant correlation is best, b has no meaning and all are 0.
 
     A `wide` search also looks at much larger a than the grid's. With a `share`, the model is asymmetric, and the
     grid gives that share of each of its a to g.
@@ -59,7 +59,7 @@ def highest_peak(cost: Cost, *, wide: bool, share: float | None = None) -> Peak:
     third = [] if share is None else [share]
 
     def row(a: Vector) -> Vector:
-        """The cost at each of GRID_B with its `a`, and last at constant correlation."""
+        """Return the cost at each of GRID_B with its `a`, and last at constant correlation."""
         a, b = np.append(a, 0.0), np.append(GRID_B, 0.0)
         return cost(a, b) if share is None else cost((1 - share) * a, b, share * a)
 
@@ -96,18 +96,18 @@ def climb(cost: Cost, start: Vector) -> Peak:
 
 
 def _grid_a(multiple: float | Vector) -> Vector:
-    """A multiple of GRID_A, held clear of a + b = 1."""
+    """Return a multiple of GRID_A, held clear of a + b = 1."""
     return np.asarray(np.minimum(multiple * GRID_A, 0.95 * (1 - GRID_B)))
 
 
 def _valleys(costs: Vector) -> NDArray[np.bool_]:
-    """Which costs are below their neighbours."""
+    """Return which costs are below their neighbours."""
     walled = np.concatenate(([np.inf], costs, [np.inf]))
     return (costs <= walled[:-2]) & (costs < walled[2:])
 
 
 def _starts(near: Vector, far: Vector) -> Matrix:
-    """Where to climb from, given the change in cost from a = 0 to half of GRID_A and to all of it.
+    """Return where to climb from, given the change in cost from a = 0 to half of GRID_A and to all of it.
 
     At each b, a parabola through the three gives the best a and its cost. A start is a b that beats its neighbours.
     """
@@ -123,17 +123,17 @@ def _starts(near: Vector, far: Vector) -> Matrix:
 
 
 def _vertex(left: float, middle: float, right: float) -> float:
-    """Where the parabola through three evenly spaced costs is least, in spaces from the middle one."""
+    """Return where the parabola through three evenly spaced costs is least, in spaces from the middle one."""
     return (left - right) / (2 * (left - 2 * middle + right))
 
 
 def _points(a: Vector) -> Matrix:
-    """Each of GRID_B with its `a`, in the search's coordinates."""
+    """Return each of GRID_B with its `a`, in the search's coordinates."""
     return np.column_stack((np.log(a / (1 - a - GRID_B)), -np.log1p(-GRID_B)))
 
 
 def _parameters(points: Matrix) -> tuple[Vector, ...]:
-    """The a and b at `points`, and g too if they have a third coordinate."""
+    """Return the a and b at `points`, and g too if they have a third coordinate."""
     odds_against, one_less_b = np.exp(-points[..., :2].T)
     news, b = one_less_b / (1 + odds_against), 1 - one_less_b
     if points.shape[-1] == 2:
@@ -144,14 +144,14 @@ def _parameters(points: Matrix) -> tuple[Vector, ...]:
 
 @cache
 def _stencil(size: int) -> Matrix:
-    """The offsets for central differences: none, then forth and back along each axis, then along each pair of axes."""
+    """Return the offsets for central differences: none, then both ways along each axis and each pair of axes."""
     axes = np.eye(size)
     directions = [*axes, *(first + second for first, second in combinations(axes, 2))]
     return SPACING * np.array([np.zeros(size), *(sign * direction for direction in directions for sign in (1, -1))])
 
 
 def _derivatives(costs: Vector, size: int) -> tuple[Vector, Matrix]:
-    """The gradient and the Hessian, from the costs on the stencil."""
+    """Return the gradient and the Hessian, from the costs on the stencil."""
     forth, back = costs[1::2] - costs[0], costs[2::2] - costs[0]
     bends = forth + back
     hessian = np.diag(bends[:size])

@@ -31,12 +31,12 @@ register_model(SimdVector)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _operation(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
-    """What numba expects of an intrinsic: its signature, and how to emit it from (builder, *arguments)."""
+    """Return what numba expects of an intrinsic: its signature, and how to emit it from (builder, *arguments)."""
     return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    """A float repeated in every lane; a vector as it is."""
+    """Return a float repeated in every lane; a vector as it is."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
@@ -99,7 +99,7 @@ log: Any = _elementwise("log")
 
 
 def aligned_rows(count: int) -> Matrix:
-    """Zeros of shape (count, WIDTH) with each row on a cache line of its own, which halves the cost of a load."""
+    """Return zeros (count, WIDTH) with each row on a cache line of its own, which halves the cost of a load."""
     spare = np.zeros((count + 1) * WIDTH)
     start = -spare.ctypes.data // spare.itemsize % WIDTH
     return spare[start : start + count * WIDTH].reshape(count, WIDTH)

@@ -11,12 +11,12 @@ LEAST_EIGENVALUE = 1 - TWIN_CORRELATION  # what a pair of twins would leave
 
 
 def first_twins(target: Matrix) -> NDArray[np.intp]:
-    """For each stock, the first one that moves exactly with it or against it: itself, unless it is a copy."""
+    """Return, for each stock, the first one that moves exactly with it or against it: itself, unless it is a copy."""
     return np.asarray(np.argmax(np.abs(unit_diagonal(target)) > TWIN_CORRELATION, axis=1))
 
 
 def is_singular(target: Matrix) -> bool:
-    """Whether the correlations have an eigenvalue under LEAST_EIGENVALUE."""
+    """Return whether the correlations have an eigenvalue under LEAST_EIGENVALUE."""
     try:
         np.linalg.cholesky(target - LEAST_EIGENVALUE * np.diag(np.diag(target)))
     except np.linalg.LinAlgError:
@@ -25,12 +25,12 @@ def is_singular(target: Matrix) -> bool:
 
 
 def lifted(target: Matrix) -> Matrix:
-    """`target` moved towards its diagonal, just far enough that no eigenvalue is under LEAST_EIGENVALUE."""
+    """Return `target` moved towards its diagonal, just far enough that no eigenvalue is under LEAST_EIGENVALUE."""
     return (1 - LEAST_EIGENVALUE) * target + LEAST_EIGENVALUE * np.diag(np.diag(target))
 
 
 def shrunk(z: Matrix, target: Matrix) -> tuple[Matrix, float]:
-    """`target` with its correlations drawn towards their mean, and the weight that the mean gets.
+    """Return `target` with its correlations drawn towards their mean, and the weight that the mean gets.
 
     As in Ledoit and Wolf's rule, the weight is the share of the correlations' scatter that is sampling error.
     """

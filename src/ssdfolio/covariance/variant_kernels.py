@@ -110,7 +110,7 @@ def _drain_logs(products: Vector) -> float:
 
 @kernel
 def sum_log1p(values: Vector, scale: float) -> float:
-    """The sum of log(1 + scale × value)."""
+    """Return the sum of log(1 + scale × value)."""
     total, product = 0.0, 1.0
     for i in range(len(values)):
         product *= 1 + scale * values[i]

@@ -14,13 +14,13 @@ MOST_TURNS = 20  # between nu and the other parameters: they are nearly independ
 
 
 def student_peak(likelihood: VariantLikelihood, *, wide: bool) -> tuple[Peak, float]:
-    """The most likely a and b under a Student t, and its degrees of freedom."""
+    """Return the most likely a and b under a Student t, and its degrees of freedom."""
     nu = likelihood.terms(0.0, 0.0, 0.0).best_nu()
     return _refit_nu(likelihood, highest_peak(_cost_at(likelihood, nu), wide=wide), nu)
 
 
 def asymmetric_peak(likelihood: VariantLikelihood, symmetric: Peak, nu: float, *, wide: bool) -> tuple[Peak, float]:
-    """The most likely a, b and g, and the degrees of freedom, given the `symmetric` model's peak and its `nu`.
+    """Return the most likely a, b and g, and the degrees of freedom, given the `symmetric` model's peak and its `nu`.
 
     The result is never less likely than `symmetric`.
     """
@@ -45,7 +45,10 @@ def _refit_nu(likelihood: VariantLikelihood, peak: Peak, nu: float) -> tuple[Pea
 
 
 def _cost_at(likelihood: VariantLikelihood, nu: float) -> Cost:
-    """The cost at a fixed `nu`. It takes delta × g in place of g, so that the search's bound is a + b + g < 1."""
+    """Return the cost at a fixed `nu`.
+
+    It takes delta × g in place of g, so that the search's bound is a + b + g < 1.
+    """
 
     def cost(a: Vector, b: Vector, scaled_g: Vector | float = 0.0) -> Vector:
         points = np.column_stack(np.broadcast_arrays(a, b, scaled_g / likelihood.delta))

@@ -121,7 +121,7 @@ class Accountant:
         self._surcharges = BASIS_POINT * history.vector(own_costs)  # beyond the study's cost, and below 0 if cheaper
 
     def index(self, rows: slice) -> Performance:
-        """The index is held throughout, and pays nothing."""
+        """Account for the index. The index is held throughout, and pays nothing."""
         returns = self._history.index[rows]
         return Performance(returns if self._method.accounting == "paper" else np.expm1(returns))
 

@@ -43,7 +43,9 @@ class Backtest:
         holdings: Weights | None = None,
         only: tuple[int, str] | None = None,
     ) -> Self:
-        """Raises InputError for all that can be known to be wrong before any work is done.
+        """Set a method on a market.
+
+        Raises InputError for all that can be known to be wrong before any work is done.
 
         Args:
             upcoming: The first trading day after the last price, if that is to be decided too.

@@ -13,7 +13,7 @@ SAME_WEIGHTS = 1e-9  # the solvers' own tolerance
 
 
 def changes(before: Decisions, after: Decisions) -> pd.DataFrame:
-    """A row for each decision that is new, or is another revision than before."""
+    """Return a row for each decision that is new, or is another revision than before."""
     return table("changes", _rows(before, after))
 
 
@@ -33,7 +33,7 @@ def _rows(before: Decisions, after: Decisions) -> Iterator[dict[str, Any]]:
 
 
 def distance(old: Weights, new: Weights) -> float:
-    """The share of the portfolio that would have to be traded, one way."""
+    """Return the share of the portfolio that would have to be traded, one way."""
     return sum(moves_by_stock(old, new).values()) / 2
 
 

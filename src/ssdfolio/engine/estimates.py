@@ -58,12 +58,12 @@ def forecast_of(rebalance: Rebalance, fit: DccFit, matrix: pd.DataFrame) -> Fore
 
 
 def _symmetric(matrix: pd.DataFrame) -> Matrix:
-    """Exactly so, that the stored triangle gives a later run the very same matrix."""
+    """Make the matrix exactly symmetric, so that the stored triangle gives a later run the very same one."""
     return np.asarray(np.tril(matrix) + np.tril(matrix, -1).T)
 
 
 def _mean_risk(covariance: Matrix) -> tuple[float, float]:
-    """The mean correlation over all pairs, and the mean volatility."""
+    """Return the mean correlation over all pairs, and the mean volatility."""
     stocks, deviations = len(covariance), np.sqrt(np.diag(covariance))
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = ((covariance / np.outer(deviations, deviations)).sum() - stocks) / (stocks * (stocks - 1))

@@ -59,7 +59,7 @@ class History:
     def of(
         cls, market: Market, groups: Mapping[str, str], risk_free: float | pd.Series, lags: Mapping[str, int]
     ) -> Self:
-        """The history of a market. `lags` are those of its features, by name."""
+        """Return the history of a market. `lags` are those of its features, by name."""
         features = {name: Feature(values, lags.get(name, 0)) for name, values in market.features.items()}
         return cls(
             market.returns,
@@ -83,7 +83,7 @@ class History:
             raise InputError("risk_free must be a yearly rate as a fraction, with no blanks. Write 2% as 0.02.")
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the cached arrays, which another process makes sooner than it could be sent them."""
+        """Leave out the cached arrays, which another process makes sooner than it could be sent them."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
@@ -119,7 +119,7 @@ class History:
         return {ticker: column for column, ticker in enumerate(self.returns.columns)}
 
     def universe(self, exclude: Collection[str] = ()) -> Universe:
-        """The rules that say which stocks may be bought, given those that a mandate bars."""
+        """Return the rules that say which stocks may be bought, given those that a mandate bars."""
         return Universe(self.returns, self.membership, exclude, self.findings, self.status)
 
     @cached_property
@@ -128,7 +128,7 @@ class History:
         return self.universe().untradable if self.screened else np.zeros(self.returns.shape, dtype=bool)
 
     def untradable_before(self, row: int, rows: slice) -> Mask:
-        """A copy of `untradable` in `rows`, as it was known at the close before `row`.
+        """Return a copy of `untradable` in `rows`, as it was known at the close before `row`.
 
         A price that had repeated only a few times by then did not yet count as a halt.
         """
@@ -158,12 +158,12 @@ class History:
         return sorted(mergers)
 
     def mergers_in(self, rows: slice) -> list[Merger]:
-        """Those in `rows`, with their rows counted from the first."""
+        """Return the mergers in `rows`, with their rows counted from the first."""
         within = (merger for merger in self.mergers if rows.start <= merger.row < rows.stop)
         return [merger._replace(row=merger.row - rows.start) for merger in within]
 
     def members(self, row: int, date: pd.Timestamp, stopped: Collection[str]) -> list[str]:
-        """The index's members on `date` that had a price before `row`, and whose prices have not `stopped`."""
+        """Return the index's members on `date` that had a price before `row`, and whose prices have not `stopped`."""
         is_member = self._first_rows < row
         if (periods := self.membership) is not None:
             current = ~(periods["start"] > date) & ~(periods["end"] < date)
@@ -176,13 +176,13 @@ class History:
         return np.where(priced.any(axis=0), priced.argmax(axis=0), len(priced))
 
     def vector(self, weights: Weights) -> Vector:
-        """(stocks,) `weights` in the order of the columns. A stock that has left the data counts as cash."""
+        """Return `weights` (stocks,) in the order of the columns. A stock that has left the data counts as cash."""
         vector, known = np.zeros(len(self.columns)), [ticker for ticker in weights if ticker in self.columns]
         vector[[self.columns[ticker] for ticker in known]] = [weights[ticker] for ticker in known]
         return vector
 
     def yearly_risk_free(self, rows: slice) -> Vector:
-        """The latest yearly rate in each of `rows`."""
+        """Return the latest yearly rate in each of `rows`."""
         dates = self.dates[rows]
         if not isinstance(self.risk_free, pd.Series):
             return np.full(len(dates), self.risk_free)

@@ -10,5 +10,5 @@ def key_of(*parts: object) -> str:
 
 
 def _formatted(value: object) -> object:
-    """For the fields of a user's class, which may be of any type."""
+    """Format a field of a user's class, which may be of any type."""
     return sorted(map(str, value)) if isinstance(value, Set) else getattr(value, "tolist", value.__repr__)()

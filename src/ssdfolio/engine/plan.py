@@ -71,7 +71,7 @@ class Plan:
         return list({rebalance.digest: rebalance for job in self.jobs for rebalance in job.to_forecast}.values())
 
     def queue(self, known: Collection[str] = ()) -> list[Rebalance | Job]:
-        """The forecasts whose digests are not `known`, and the jobs, in the order to start them.
+        """Return the forecasts whose digests are not `known`, and the jobs, in the order to start them.
 
         A job comes after its forecasts, so a thread never waits on one that cannot start. Fits release the GIL and
         solves mostly hold it, so the jobs are spread evenly among the fits, and two seldom run at once.
@@ -115,7 +115,10 @@ def _in_parallel(
 def _in_order(
     backtest: Backtest, strategy_run: StrategyRun, reuse: Reuse | None, found: dict[DecisionId, Decision]
 ) -> Iterable[Job]:
-    """A key needs the decision before, so after one is missing nothing is looked up until the next kept one."""
+    """Look up stored decisions in their order.
+
+    A key needs the decision before, so after one is missing nothing is looked up until the next kept one.
+    """
     jobs, missing, previous = [], list[Rebalance](), backtest.start
     for rebalance in strategy_run.rebalances:
         if (id := strategy_run.id_of(rebalance)) not in found and reuse and not missing:
@@ -130,7 +133,7 @@ def _in_order(
 
 
 def marked_stale(backtest: Backtest, decisions: Decisions, kept: Collection[DecisionId]) -> Decisions:
-    """`decisions`, with a mark on each kept one that today's data and settings would not give the same key."""
+    """Return `decisions`, with a mark on each kept one that today's data and settings would not give the same key."""
     marked = dict(decisions)
     for strategy_run in backtest.strategy_runs if kept else ():
         previous = backtest.start

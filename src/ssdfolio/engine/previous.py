@@ -32,7 +32,7 @@ class Previous:
     trades: tuple[Trade, ...] = ()
 
     def then(self, decision: Decision, row: int) -> "Previous":
-        """The past of the next rebalance, once `decision` has been made from this one at `row`."""
+        """Return the past of the next rebalance, once `decision` has been made from this one at `row`."""
         return Previous(decision, row, trades=(*self.all_trades, Trade(row, decision.held, self.weights)))
 
     @property
@@ -43,6 +43,6 @@ class Previous:
         return (Trade(self.row, self.decision.held, None),)
 
     def shifted(self, rows: int) -> "Previous":
-        """The same past in a history that lacks the first `rows` rows."""
+        """Return the same past in a history that lacks the first `rows` rows."""
         trades = tuple(trade._replace(row=trade.row - rows) for trade in self.trades if trade.row > rows)
         return Previous(self.decision, self.row - rows, self.weights, trades)

@@ -45,15 +45,18 @@ class Rebalance:
         return slice(self.row - self.window, self.row)
 
     def with_dcc(self, model: DccModel) -> "Rebalance":
-        """This plain rebalance, to be forecast by `model`. Forecasts are shared by digest, so a variant has its own."""
+        """Return this plain rebalance, to be forecast by `model`.
+
+        Forecasts are shared by digest, so a variant has its own.
+        """
         return replace(self, dcc=model, digest=key_of(self.digest, model.changes)) if model.changes else self
 
     def returns(self, history: History, *, simple: bool = False) -> Matrix:
-        """A copy of the (window, stocks) log returns, or of the simple ones."""
+        """Return a copy of the (window, stocks) log returns, or of the simple ones."""
         return _eligible(history.simple if simple else history.bridged, self.rows, self.columns)
 
     def drift(self, history: History, weights: Weights, bought: int) -> Holdings:
-        """What `weights` have become, and earned, since they were bought at the close before row `bought`."""
+        """Return what `weights` have become, and earned, since they were bought at the close before row `bought`."""
         rows = slice(min(bought, self.row), self.row)
         held = {ticker: weight for ticker, weight in weights.items() if weight > 0 and ticker in history.columns}
         moves = history.bridged[rows].take(np.array([history.columns[ticker] for ticker in held], np.intp), axis=1)
@@ -69,7 +72,7 @@ class Rebalance:
 
 
 def rebalances(history: History, universe: Universe, window: int, schedule: Schedule) -> list[Rebalance]:
-    """The scheduled rebalances, from the first at which some stock is eligible."""
+    """Return the scheduled rebalances, from the first at which some stock is eligible."""
     tickers, made, refusal = history.returns.columns.to_numpy(dtype=object), list[Rebalance](), ""
     for row, date in schedule.dates.items():
         exclusions = universe.exclusions(row, window, date) if history.screened else {}

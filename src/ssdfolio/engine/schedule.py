@@ -27,7 +27,7 @@ class Schedule:
 
 
 def horizon(every: Interval, periods_per_year: float) -> float:
-    """The usual number of rows from one rebalance to the next."""
+    """Return the usual number of rows from one rebalance to the next."""
     return float(every) if isinstance(every, int) else max(periods_per_year / _PERIODS_A_YEAR[every], 1.0)
 
 
@@ -39,7 +39,7 @@ def schedule(
     upcoming: pd.Timestamp | None = None,
     offset: int = 0,
 ) -> Schedule:
-    """A rebalance on the first row of each period, or every so many rows, from the first with a full window before it.
+    """Schedule the first row of each period, or every so many rows, from the first with a full window before it.
 
     `upcoming` is the first trading day after the last price, if that is to be decided too. `offset` moves each
     rebalance so many rows later.

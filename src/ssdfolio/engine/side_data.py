@@ -84,7 +84,7 @@ def _known(history: History, rebalance: Rebalance, names: Sequence[str]) -> pd.D
 
 
 def stocks_seen(named: NamedStrategy, history: History, rebalance: Rebalance) -> list[str]:
-    """The eligible stocks; and the index's other members too, where its weights are asked for."""
+    """Return the eligible stocks; and the index's other members too, where its weights are asked for."""
     if not named.inputs.benchmark_weights:
         return list(rebalance.tickers)
     return list(dict.fromkeys((*rebalance.tickers, *history.members(rebalance.row, rebalance.date, rebalance.stopped))))

@@ -54,7 +54,7 @@ class StrategyRun:
         return DecisionId(self.window, self.label, rebalance.date)
 
     def when(self, rebalance: Rebalance) -> str:
-        """Its month, or its date where a month may hold several."""
+        """Return the rebalance's month, or its date where a month may hold several."""
         return rebalance.month if self.horizon >= self.periods_per_year / 12 else f"{rebalance.date:%Y-%m-%d}"
 
     def key(self, history: History, rebalance: Rebalance, previous: Previous | None) -> str:
@@ -102,7 +102,7 @@ class StrategyRun:
         return list(feature_findings(self.named, history, rebalance))
 
     def forecast(self, history: History, rebalance: Rebalance) -> Forecast | None:
-        """The forecast of this strategy's risk model, fitted now. None if it needs none."""
+        """Return the forecast of this strategy's risk model, fitted now. None if it needs none."""
         return forecast(history, rebalance) if self.strategy.needs_dcc else None
 
     def decide(

@@ -22,7 +22,9 @@ def decide_what_if(
     previous: Previous | None,
     returns: Mapping[str, pd.Series],
 ) -> Decision:
-    """The decision at `rebalance` with some log `returns` in place of the history's. Eligibility is judged afresh.
+    """Return the decision at `rebalance` with some log `returns` in place of the history's.
+
+    Eligibility is judged afresh.
 
     `returns` are by ticker, which may be the index's or a new one. Where a series has no value, the history's stands.
     Only the rows that the decision can see are copied, so that many what-ifs stay cheap.

@@ -63,7 +63,10 @@ def _total(weights: pd.Series, tickers: Iterable[str]) -> float:
 
 
 def _row(kind: str, name: str, exposure: float, of_index: float, limits: ExposureBounds | GroupBounds | None) -> Row:
-    """The limits are stated on the exposure itself, so active ones are moved by the index's."""
+    """Return a row of the table of exposures.
+
+    The limits are stated on the exposure itself, so active ones are moved by the index's.
+    """
     low = high = np.nan
     if limits:
         shift = of_index if limits.active else 0.0

@@ -86,7 +86,7 @@ def _regressions(excess: pd.DataFrame, factors: pd.DataFrame, rows_per_year: flo
 def _on_shared_rows(
     returns: pd.DataFrame, frequency: Frequency, factors: pd.DataFrame, factor_frequency: Frequency
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Both tables at the longer of their frequencies, on the dates that both have."""
+    """Return both tables at the longer of their frequencies, on the dates that both have."""
     frequencies = {frequency, factor_frequency}
     if frequencies == {WEEKLY, MONTHLY}:
         raise InputError(
@@ -104,7 +104,7 @@ def _on_shared_rows(
 
 
 def _by_month(returns: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
-    """Monthly returns, each dated by its month's last day."""
+    """Return monthly returns, each dated by its month's last day."""
     if returns.empty:
         return returns
     if frequency == MONTHLY:
@@ -114,7 +114,7 @@ def _by_month(returns: pd.DataFrame, frequency: Frequency) -> pd.DataFrame:
 
 
 def _compounded_between(days: pd.DataFrame, ends: pd.DatetimeIndex) -> pd.DataFrame:
-    """Daily returns compounded from each of `ends` to the next, for the periods that lie wholly within the days."""
+    """Compound daily returns from each of `ends` to the next, for the periods that lie wholly within the days."""
     if days.empty:
         return days
     # One weekday may be missing at either end, since it may be a holiday.

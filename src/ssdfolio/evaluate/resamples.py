@@ -18,12 +18,12 @@ HORIZONS_IN_A_BLOCK = 6  # blocks cut through overlapping returns, and this keep
 
 
 def short_block(rows: int) -> int:
-    """For means and Sharpe ratios: half the square root of the rows, which is a month for seven years of days."""
+    """Return the block for means and Sharpe ratios: √N / 2, which is a month for seven years of days."""
     return math.ceil(math.sqrt(rows) / 2)
 
 
 def long_block(rows: int, frequency: Frequency = DAILY) -> int:
-    """For tails, which inherit the long memory of volatility: 4√N of the span's N days, in 7 blocks or more.
+    """Return the block for tails, which inherit volatility's long memory: 4√N of N days, in 7 blocks or more.
 
     That memory is a length of time, so a block of weeks or months lasts as long as one of days. On daily GARCH returns
     of persistence 0.98, short blocks reject true dominance 12% of the time at the 5% level.
@@ -33,7 +33,7 @@ def long_block(rows: int, frequency: Frequency = DAILY) -> int:
 
 
 def overlap_block(rows: int, horizon: int) -> int:
-    """The shortest block for returns of `horizon` rows each, which share rows with their neighbours."""
+    """Return the shortest block for returns of `horizon` rows each, which share rows with their neighbours."""
     return 1 if horizon == 1 else min(HORIZONS_IN_A_BLOCK * horizon, math.ceil(rows / FEWEST_BLOCKS))
 
 
@@ -47,7 +47,7 @@ class Resamples:
 
     @classmethod
     def draw(cls, rows: int, block: int, seed: int, draws: int = DRAWS) -> "Resamples":
-        """The very draws of arch's `CircularBlockBootstrap`, which takes longer to import than all the tests to run."""
+        """Draw exactly as arch's `CircularBlockBootstrap` does, which is too slow to import."""
         blocks = math.ceil(rows / block)
         starts = np.random.default_rng(seed).integers(rows, size=(draws, blocks))
         entries = np.full(starts.size, 1 / blocks), starts.flatten(), blocks * np.arange(draws + 1)
@@ -58,18 +58,21 @@ class Resamples:
         return int(self.starts.shape[1])
 
     def means(self, values: Matrix) -> tuple[Matrix, Matrix]:
-        """The means of (rows, series) `values`, and their variances. Row 0 is the sample, the rest are resamples."""
+        """Return the means of (rows, series) `values`, and their variances.
+
+        Row 0 is the sample, the rest are resamples.
+        """
         moves = self._centred_block_means(values)
         shifts = self._average(moves)
         return values.mean(axis=0) + shifts, np.maximum(self._average(moves**2) - shifts**2, 0) / self.blocks
 
     def joint_means(self, values: Matrix) -> tuple[Matrix, Matrix]:
-        """As `means`, with a (series, series) covariance matrix for each row in place of the variances."""
+        """Do as `means` does, with a (series, series) covariance matrix for each row in place of the variances."""
         means, covariances = zip(*self.joint_batches(values), strict=True)
         return np.concatenate(means), np.concatenate(covariances)
 
     def joint_batches(self, values: Matrix) -> Iterator[tuple[Matrix, Matrix]]:
-        """`joint_means` in batches, the sample alone in the first, for series too many to hold every matrix at once."""
+        """Yield `joint_means` in batches, to save memory on many series. The first batch is the sample alone."""
         moves, means = self._centred_block_means(values), values.mean(axis=0)
         yield means[None], (moves.T @ moves)[None] / len(moves) / self.blocks
         size = max(1, BATCH_ENTRIES // (len(means) * max(len(means), self.blocks)))
@@ -83,12 +86,12 @@ class Resamples:
         return np.vstack([by_block.mean(axis=0), self.shares @ by_block])
 
     def _centred_block_means(self, values: Matrix) -> Matrix:
-        """The mean of the block that starts on each row, less the mean of all rows."""
+        """Return the mean of the block that starts on each row, less the mean of all rows."""
         block, centred = self.block, values - values.mean(axis=0)
         sums = np.cumsum(np.vstack([np.zeros(values.shape[1]), centred, centred[: block - 1]]), axis=0)
         return np.ascontiguousarray((sums[block:] - sums[:-block]) / block)
 
 
 def p_value(statistic: float, draws: Vector) -> float:
-    """The share of draws at least as large. The sample counts as one, so it is never 0."""
+    """Return the share of draws at least as large. The sample counts as one, so it is never 0."""
     return float((1 + (draws >= statistic).sum()) / (1 + len(draws)))

@@ -25,7 +25,10 @@ class Sample:
     risk_free: pd.Series
 
     def over(self, horizon: int) -> Self:
-        """The compounded returns of every run of `horizon` rows, each dated by its last row. The runs overlap."""
+        """Return the compounded returns of every run of `horizon` rows, each dated by its last row.
+
+        The runs overlap.
+        """
         if horizon == 1:
             return self
         return replace(
@@ -37,7 +40,10 @@ class Sample:
 
 
 def samples_of(daily: pd.DataFrame, against: str = BENCHMARK) -> list[Sample]:
-    """A sample for each window that has the strategy `against`. Every window must have the index, if it is that."""
+    """Return a sample for each window that has the strategy `against`.
+
+    Every window must have the index, if it is that.
+    """
     if not isinstance(daily, pd.DataFrame) or not set(_NEEDED) <= set(daily.columns):
         raise InputError(f"daily needs the columns {', '.join(_NEEDED)}. Give the `daily` table of a backtest.")
     if daily.duplicated(_KEY).any():
@@ -59,7 +65,7 @@ def samples_of(daily: pd.DataFrame, against: str = BENCHMARK) -> list[Sample]:
 
 
 def frequency_of_table(daily: pd.DataFrame) -> Frequency:
-    """Whether the rows of a `daily` table are days, weeks or months."""
+    """Return whether the rows of a `daily` table are days, weeks or months."""
     return frequency_of(pd.DatetimeIndex(daily["date"].unique()).sort_values())
 
 

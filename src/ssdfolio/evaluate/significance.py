@@ -81,7 +81,7 @@ def dominance_tests(strategy: Vector, index: Vector, resamples: Resamples) -> Do
 
 
 def sharpe_interval(strategy: Vector, index: Vector, resamples: Resamples, periods_per_year: float) -> SharpeInterval:
-    """The symmetric bootstrap-t interval for two series of excess returns, with errors by the delta method."""
+    """Return the symmetric bootstrap-t interval for two series of excess returns, with errors by the delta method."""
     pair = np.column_stack([strategy, index])
     if (pair.std(axis=0) <= CONSTANT).any():
         return SharpeInterval()
@@ -99,13 +99,13 @@ def sharpe_interval(strategy: Vector, index: Vector, resamples: Resamples, perio
 
 
 def tail_ratio(strategy: Vector, index: Vector) -> float:
-    """The strategy's tail loss over the index's; NaN if the index has none."""
+    """Return the strategy's tail loss over the index's; NaN if the index has none."""
     own, of_index = _tail_losses(np.column_stack([strategy, index])).mean(axis=0)
     return float(own / of_index) if of_index > TOLERANCE else math.nan
 
 
 def tail_interval(strategy: Vector, index: Vector, resamples: Resamples, overlapping: bool = False) -> TailInterval:
-    """The `tail_ratio`, with the symmetric bootstrap-t interval of its logarithm."""
+    """Return the `tail_ratio`, with the symmetric bootstrap-t interval of its logarithm."""
     ratio = tail_ratio(strategy, index)
     losses, covariances = resamples.joint_means(_tail_losses(np.column_stack([strategy, index])))
     if losses.min() <= TOLERANCE:  # as for cash, whose worst rows are no loss
@@ -132,7 +132,7 @@ def superior_ability(excess: Matrix, resamples: Resamples) -> SuperiorAbility:
 
 
 def confidence_set(returns: Matrix, resamples: Resamples) -> Vector:
-    """For each column of (rows, strategies) `returns`, the p-value that its mean is the highest.
+    """Return, for each column of (rows, strategies) `returns`, the p-value that its mean is the highest.
 
     This is the model confidence set of Hansen, Lunde and Nason, by the range statistic: while some pair's means differ
     significantly, the worse of the pair that differs most is dropped. arch's `MCS` agrees, but holds draws ×
@@ -154,7 +154,7 @@ def confidence_set(returns: Matrix, resamples: Resamples) -> Vector:
 
 
 def _tail_losses(returns: Matrix) -> Matrix:
-    """v + (loss − v)+ / `TAIL` in each row, with v the value at risk. A column's mean is its tail loss (CVaR).
+    """Return v + (loss − v)+ / `TAIL` in each row, with v the value at risk. A column's mean is its tail loss (CVaR).
 
     An error in v moves that mean only in the second order, so it can be resampled like any other.
     """
@@ -163,7 +163,7 @@ def _tail_losses(returns: Matrix) -> Matrix:
 
 
 def _pair_ratios(means: Matrix, covariances: Matrix) -> Matrix:
-    """For each draw, the t-ratios by which series i is behind series j. Copies of one series tie."""
+    """Return, for each draw, the t-ratios by which series i is behind series j. Copies of one series tie."""
     variances = np.einsum("rii->ri", covariances)
     errors = np.sqrt(np.maximum(variances[:, :, None] + variances[:, None, :] - 2 * covariances, TOLERANCE**2))
     gaps = means[:, None, :] - means[:, :, None]
@@ -171,12 +171,15 @@ def _pair_ratios(means: Matrix, covariances: Matrix) -> Matrix:
 
 
 def _largest_from_here(draws: Matrix) -> Matrix:
-    """For each step, each draw's largest statistic among the columns that are still in."""
+    """Return, for each step, each draw's largest statistic among the columns that are still in."""
     return np.maximum.accumulate(draws[:, ::-1], axis=1)[:, ::-1]
 
 
 def _stepwise_p(statistics: Vector, draws: Matrix) -> Vector:
-    """A step is reached only if those before it rejected, so its p-value is at least theirs."""
+    """Return the stepwise p-values.
+
+    A step is reached only if those before it rejected, so its p-value is at least theirs.
+    """
     return np.maximum.accumulate([p_value(*step) for step in zip(statistics, draws.T, strict=True)])
 
 
@@ -196,6 +199,6 @@ def _t_ratios(differences: Matrix, resamples: Resamples) -> tuple[Vector, Matrix
 
 
 def _studentised(estimates: Matrix, variances: Matrix) -> tuple[Vector, Matrix]:
-    """The sample's t-ratios, and each resample's measured from the sample."""
+    """Return the sample's t-ratios, and each resample's measured from the sample."""
     errors = np.maximum(np.sqrt(variances), CONSTANT)
     return estimates[0] / errors[0], (estimates[1:] - estimates[0]) / errors[1:]

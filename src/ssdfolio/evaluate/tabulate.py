@@ -179,7 +179,7 @@ def _estimates(backtest: Backtest, estimates: Mapping[str, Estimate]) -> Iterato
 
 
 def _exclusions(backtest: Backtest) -> Iterator[Row]:
-    """Those of the study's own `exclude`, where some strategy keeps it."""
+    """Return the exclusions by the study's own `exclude`, where some strategy keeps it."""
     for window, strategy_runs in backtest.by_window.items():
         strategy_run = min(
             strategy_runs, key=lambda strategy_run: strategy_run.strategy.exclude != backtest.method.exclude

@@ -9,7 +9,7 @@ EQUAL_WEIGHT = "equal-weight"
 
 
 def equal_weight_index(log_returns: pd.DataFrame) -> pd.Series:
-    """The log returns of holding 1/n of each of the n stocks that have a return in a row: log(mean(exp(r))).
+    """Return the log returns of holding 1/n of each of the n stocks that have a return in a row: log(mean(exp(r))).
 
     Args:
         log_returns: a column a stock, NaN where it has no price. A row with no return at all gives NaN.
@@ -27,6 +27,6 @@ def equal_weight_index(log_returns: pd.DataFrame) -> pd.Series:
 
 
 def is_equal_weight(market: Market) -> bool:
-    """Whether the benchmark was made from the stocks, and is no column of that name."""
+    """Return whether the benchmark was made from the stocks, and is no column of that name."""
     index = market.benchmark
     return index.name == EQUAL_WEIGHT and np.array_equal(index, equal_weight_index(market.returns).fillna(0.0))

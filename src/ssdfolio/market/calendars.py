@@ -193,12 +193,12 @@ def infer(dates: pd.DatetimeIndex, symbols: Iterable[str], likely: str | None = 
 
 
 def is_index(symbol: str) -> bool:
-    """Whether `symbol` is that of a well-known index, or of a fund that tracks one."""
+    """Return whether `symbol` is that of a well-known index, or of a fund that tracks one."""
     return symbol.upper().lstrip("^.$") in _EXCHANGE_OF
 
 
 def _isolated_absences(dates: pd.DatetimeIndex, exchange: str) -> int:
-    """How often `dates` skip trading days; a long hole counts once."""
+    """Return how often `dates` skip trading days; a long hole counts once."""
     absent = ~sessions(exchange, dates[0], dates[-1]).isin(dates)
     return int((absent[1:] & ~absent[:-1]).sum())
 
@@ -227,7 +227,10 @@ def _record(exchange: str) -> _Record:
 
 
 def padded_weekends(dates: pd.DatetimeIndex, returns: Matrix) -> NDArray[np.bool_]:
-    """The Saturdays and Sundays that only repeat the day before. Kept, they would count as days of a 252-day year."""
+    """Return the Saturdays and Sundays that only repeat the day before.
+
+    Kept, they would count as days of a 252-day year.
+    """
     padded: NDArray[np.bool_] = np.asarray(dates.day_of_week >= 5) & (frequency_of(dates) is DAILY)
     weekends = returns[padded]
     padded[padded] = (weekends == 0).any(axis=1) & ~np.nan_to_num(weekends).any(axis=1)

@@ -61,7 +61,7 @@ def write(market: Market, home: Path) -> str:
 
 
 def read(version: str, home: Path) -> Market:
-    """The data set, checked against its version. OperationalError if it is absent or damaged."""
+    """Return the data set, checked against its version. OperationalError if it is absent or damaged."""
     folder = folder_of(version, home)
     try:
         market = _read_files(folder)
@@ -79,7 +79,7 @@ def read(version: str, home: Path) -> Market:
 
 
 def outline(version: str, home: Path) -> tuple[str | None, dt.date]:
-    """A data set's exchange and last date, without reading or checking its numbers."""
+    """Return a data set's exchange and last date, without reading or checking its numbers."""
     folder = folder_of(version, home)
     try:
         with pq.ParquetFile(folder / "log_returns.parquet") as file:
@@ -126,7 +126,7 @@ def _manifest(market: Market) -> parquet.Manifest:
 
 
 def version_of(market: Market) -> str:
-    """A hash of the numbers and not of the files, whose bytes change with pyarrow's release."""
+    """Return a hash of the numbers and not of the files, whose bytes change with pyarrow's release."""
     digest = hashlib.sha256(json.dumps(_manifest(market).model_dump(mode="json"), sort_keys=True).encode())
     frames = [market.returns, market.benchmark.to_frame(), market.prices, market.raw_close]
     if details := _details(market):
@@ -212,7 +212,7 @@ def _with_details(market: Market, folder: Path) -> Market:
 
 
 def _write_long(path: Path, schema: pa.Schema, *frames: pd.DataFrame) -> None:
-    """A row for every ticker and date, ticker by ticker; null where there is no value."""
+    """Write a row for every ticker and date, ticker by ticker, with null where there is no value."""
     with (
         replacing(path) as file,
         pq.ParquetWriter(file, schema, use_dictionary=["date", "ticker"], **parquet.WRITING) as writer,

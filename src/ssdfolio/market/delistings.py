@@ -17,7 +17,7 @@ COLUMNS = ["ticker", "date", "return"]
 
 
 def to_log_returns(simple: ArrayLike) -> Vector:
-    """log(1 + r), with TOTAL_LOSS for r = -1."""
+    """Return log(1 + r), with TOTAL_LOSS for r = -1."""
     with np.errstate(divide="ignore"):
         logs: Vector = np.maximum(np.log1p(np.asarray(simple, dtype=float)), TOTAL_LOSS)
     return logs
@@ -28,7 +28,7 @@ def is_total_loss(log_returns: Vector) -> Mask:
 
 
 def total_losses(log_returns: pd.DataFrame) -> pd.DataFrame:
-    """The delistings that the returns themselves state: each stock's first total loss."""
+    """Return the delistings that the returns themselves state: each stock's first total loss."""
     lost = is_total_loss(log_returns.to_numpy(dtype=float))
     stocks = np.flatnonzero(lost.any(axis=0))
     dates = log_returns.index[[lost[:, stock].argmax() for stock in stocks]]
@@ -65,7 +65,10 @@ def apply_delistings(log_returns: pd.DataFrame, delistings: pd.DataFrame) -> tup
 
 
 def already_booked(log_returns: pd.DataFrame, delistings: pd.DataFrame | None) -> list[Finding]:
-    """The endings that `read_returns` has booked in `log_returns`. InputError if `delistings` would book one again."""
+    """Return the endings that `read_returns` has booked in `log_returns`.
+
+    InputError if `delistings` would book one again.
+    """
     booked = {ticker: day for ticker, day in log_returns.attrs.get("delistings", {}).items() if ticker in log_returns}
     if delistings is not None and (twice := sorted(booked.keys() & set(delistings["ticker"].astype(str)))):
         raise InputError(f"read_returns has already booked the delisting of {listed(twice)}. Give delistings once.")
@@ -75,7 +78,7 @@ def already_booked(log_returns: pd.DataFrame, delistings: pd.DataFrame | None) -
 
 
 def earliest(*delistings: pd.DataFrame) -> pd.DataFrame:
-    """One ending for each stock, from several lists."""
+    """Return one ending for each stock, from several lists."""
     joined = pd.concat([table for table in delistings if len(table)] or delistings[:1])
     return joined.sort_values(["date", "return"], kind="stable").drop_duplicates("ticker")
 

@@ -22,7 +22,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole and on the disk. One writer at a time."""
+    """Yield a file that takes the place of `path` once it is whole and on the disk. It allows one writer at a time."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")  # a fixed name, so the next writer clears a killed one's
     try:

@@ -37,7 +37,7 @@ MONTHLY = Frequency("monthly", 12, unit="month", longest_gap=1, frozen_rows=3, l
 
 
 def frequency_of(dates: pd.DatetimeIndex) -> Frequency:
-    """The frequency that the median step between ascending `dates` is nearest to."""
+    """Return the frequency that the median step between ascending `dates` is nearest to."""
     step = dates.to_series().diff().median()
     if not step > pd.Timedelta(days=4):
         return DAILY
@@ -45,5 +45,5 @@ def frequency_of(dates: pd.DatetimeIndex) -> Frequency:
 
 
 def is_unchanged(log_returns: Vector) -> Mask:
-    """Where the price repeats the last one, but for rounding. False where there is no price."""
+    """Return where the price repeats the last one, but for rounding. False where there is no price."""
     return np.abs(log_returns) < UNCHANGED

@@ -41,7 +41,7 @@ class Inspection:
 
 
 def source_of(files: Sequence[Path], changes: Mapping[str, Any]) -> Source:
-    """One study file, or data files and folders, with some keys replaced."""
+    """Return one study file, or data files and folders, with some keys replaced."""
     if not any(file.suffix.lower() == ".toml" for file in files):
         return Source.parse({"data": files, **changes})
     if len(files) > 1:
@@ -76,7 +76,10 @@ def _table(repaired: Repaired, source: Source) -> pd.DataFrame:
 
 
 def _faults_of_other_files(study: Study) -> Iterator[Finding]:
-    """The prices are sound without these files, so a fault in one is only a warning here."""
+    """Report the faults of the study's other files.
+
+    The prices are sound without these files, so a fault in one is only a warning here.
+    """
     in_rates_unit = study.model_copy(update={"return_unit": study.risk_free_unit})
     for read, path, options in (
         (read_groups, study.groups, study),

@@ -286,7 +286,7 @@ def _kept_over_holidays(
 
 
 def _columns(quotes: Quotes) -> str:
-    """Indices first, and then from both ends, where a file keeps its index."""
+    """List the columns: indices first, and then from both ends, where a file keeps its index."""
     tickers = sorted(quotes.values.columns, key=lambda ticker: not quotes.is_index(ticker))
     if (hidden := len(tickers) - _COLUMNS_SHOWN) > 0:
         tickers[_COLUMNS_SHOWN - 5 : -5] = [f"({hidden} more)"]

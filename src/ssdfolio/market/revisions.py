@@ -25,7 +25,7 @@ _QUARTILES = 8  # rounding errors reach 3 times their upper quartile, and one ta
 
 
 def keep_unrevised(market: Market, previous: Market) -> Market:
-    """`market`, with each return of `previous` kept to the bit where only rescaling or rounding has changed it.
+    """Return `market`, with each return of `previous` kept to the bit where only rescaling or rounding has changed it.
 
     A difference is excused only where the stock's prices were rescaled from their start, and only if it is of the size
     that rounding has left in the rows round it. Anywhere else a change of any size is a correction, and is taken.
@@ -47,7 +47,7 @@ def keep_unrevised(market: Market, previous: Market) -> Market:
 
 
 def revised(market: Market, previous: Market) -> pd.DataFrame:
-    """The log returns that really changed, of the stocks and the index, on the dates that both markets have.
+    """Return the log returns that really changed, of the stocks and the index, on the dates that both markets have.
 
     The columns are ticker, date, before and after. NaN is a row that had, or now has, no price.
     """
@@ -65,7 +65,7 @@ def _with_index(market: Market) -> pd.DataFrame:
 
 
 def adds_up(differences: Vector, rounding: float) -> bool:
-    """Whether differences between two series of returns share a sign or accumulate, so that they are a revision.
+    """Return whether differences between two series of returns share a sign or accumulate, so that they are a revision.
 
     A price that is rounded up raises one return and lowers the next. Rounding errors therefore cancel, and no run of
     them sums to much more than the largest single one, `rounding`.
@@ -145,13 +145,13 @@ def _rounding_of_prices(difference: Vector, now: pd.Series, then: pd.Series, day
 
 
 def _rescaled_rows(changed: Mask) -> int:
-    """How many returns the opening stretch of mostly `changed` prices bears on, the one that leaves it included."""
+    """Count the returns that the opening stretch of mostly `changed` prices bears on, and the one that leaves it."""
     majority = np.cumsum(np.where(changed, 1, -1))
     return min(int(majority.argmax()) + 2, len(changed)) if majority.max() > 0 else 0
 
 
 def _usual(difference: Vector) -> Vector:
-    """The largest difference that those of the rows before, or after, make unremarkable."""
+    """Return the largest difference that those of the rows before, or after, make unremarkable."""
     span = min(_NEIGHBOURS, len(difference))
     before = pd.Series(difference).rolling(span).quantile(0.75, interpolation="lower")
     usual: Vector = _QUARTILES * np.fmax(before.bfill(), before.shift(1 - span).ffill()).to_numpy()
@@ -159,7 +159,7 @@ def _usual(difference: Vector) -> Vector:
 
 
 def _tick(prices: pd.Series) -> float:
-    """The decimal that all the prices were rounded to; 0 if it is finer than the sixth."""
+    """Return the decimal that all the prices were rounded to; 0 if it is finer than the sixth."""
     values = prices.to_numpy()
     exact = (places for places in range(2, 7) if np.allclose(values, values.round(places), rtol=1e-13, atol=0))
     return next((10.0**-places for places in exact), 0.0)

@@ -58,7 +58,7 @@ class Universe:
         self._unchanged_for = _run_lengths((missing | (unchanged & ~is_ending)) & self._listed, self._holidays)
 
     def exclusions(self, row: int, window: int, date: pd.Timestamp) -> dict[str, str]:
-        """Each stock that may not be bought on `date`, whose window ends before `row`, with the first reason."""
+        """Return each stock that may not be bought on `date`, whose window ends before `row`, with the first reason."""
         gap, frozen = self.frequency.longest_gap, self.frequency.frozen_rows
         unchanged = self._unchanged_for[row - window : row] * ~self._holidays[row - window : row]
         frozen_rows = (unchanged >= frozen).sum(axis=0) + (frozen - 1) * (unchanged == frozen).sum(axis=0)
@@ -97,12 +97,15 @@ class Universe:
         return halted
 
     def delisted(self, row: int) -> Mask:
-        """The stocks that had been delisted by the row before `row`, or whose prices had stopped."""
+        """Return the stocks that had been delisted by the row before `row`, or whose prices had stopped."""
         stopped: Mask = (self._missing_for[row - 1] > self.frequency.longest_gap) | (self._ends_on < row)
         return stopped
 
     def _unpriced(self, row: int) -> Mask:
-        """Two or more closes behind most stocks; a day when only the index traded counts against none."""
+        """Return the stocks that are two or more closes behind most.
+
+        A day when only the index traded counts against none.
+        """
         missing_for = self._missing_for[row - 1]
         trading = missing_for[self._listed[row - 1] & ~self.delisted(row)]
         unpriced: Mask = missing_for > 1 + (np.quantile(trading, 0.5, method="lower") if trading.size else 0)
@@ -119,7 +122,7 @@ class Universe:
 def membership_warnings(
     periods: pd.DataFrame, stocks: Sequence[str], name: str, only_priced: Collection[str] = ()
 ) -> list[str]:
-    """Where the record called `name` and the data disagree on who exists. InputError if they share no stock."""
+    """Return where the record called `name` and the data disagree on who exists. InputError if they share no stock."""
     members, warnings = set(periods["ticker"]), []
     if members.isdisjoint(stocks):
         raise InputError(f"{name} names none of the stocks ({listed(stocks)}). Spell them as the data does.")
@@ -131,7 +134,7 @@ def membership_warnings(
 
 
 def _last_rows(returns: pd.DataFrame, findings: Iterable[Finding]) -> NDArray[np.intp]:
-    """The row of each stock's known ending; past the last row if it has none."""
+    """Return the row of each stock's known ending; past the last row if it has none."""
     lost = is_total_loss(returns.to_numpy())
     rows = np.where(lost.any(axis=0), lost.argmax(axis=0), len(returns))
     for finding in findings:

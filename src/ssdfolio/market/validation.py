@@ -34,7 +34,7 @@ _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its current contex
 
 
 def validate(market: Market) -> tuple[Finding, ...]:
-    """What the suites find, errors first: one finding for each rule and ticker. An error should stop the run."""
+    """Return what the suites find, errors first: one finding for each rule and ticker. An error should stop the run."""
     if market.returns.empty:
         return (Finding("error", "empty", "there are no returns. Give prices for two days or more."),)
     with _ONE_AT_A_TIME:

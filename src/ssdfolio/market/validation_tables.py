@@ -71,7 +71,10 @@ def _trading_days(market: Market) -> pd.DataFrame:
 
 
 def _periods(market: Market) -> pd.DataFrame:
-    """A week or month may be dated by any of its days, so only the step between two dates tells anything."""
+    """Build the table that checks the spacing of weeks or months.
+
+    A week or month may be dated by any of its days, so only the step between two dates tells anything.
+    """
     dates = market.returns.index
     period = pd.Timedelta(days=365.25 / market.frequency.periods_per_year)
     steps = np.append(1, np.diff(dates) / period)
@@ -99,7 +102,7 @@ def index(market: Market) -> pd.DataFrame:
 
 
 def returns(market: Market) -> Iterator[pd.DataFrame]:
-    """In batches of whole tickers, so that memory does not grow with their number."""
+    """Give the returns in batches of whole tickers, so that memory does not grow with their number."""
     dates, explained = market.returns.index, _days_of(market, _EXPLAIN_A_MOVE)
     ended = _days_of(market, (DELISTING,))
     step = max(BATCH_ROWS // max(len(dates), 1), 1)
@@ -164,7 +167,7 @@ def _stock(market: Market, column: int, explained: list[pd.Timestamp], *, delist
 
 
 def _days_of(market: Market, checks: tuple[str, ...]) -> dict[str | None, list[pd.Timestamp]]:
-    """The days on which each ticker has a finding of one of `checks`."""
+    """Return the days on which each ticker has a finding of one of `checks`."""
     found: dict[str | None, list[pd.Timestamp]] = {}
     for finding in market.findings:
         if finding.check in checks:
@@ -178,7 +181,7 @@ def _unexplained(returns: Vector, dates: pd.DatetimeIndex, explained: list[pd.Ti
 
 
 def _runs(flags: Mask) -> NDArray[np.int64]:
-    """The length of each run of set flags, on its first place."""
+    """Return the length of each run of set flags, on its first place."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     lengths = np.zeros(len(flags), dtype=np.int64)
     lengths[edges[::2]] = edges[1::2] - edges[::2]

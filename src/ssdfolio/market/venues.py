@@ -35,7 +35,7 @@ def implied_currency(ticker: str, exchanges: Mapping[str, str]) -> str | None:
 
 
 def may_be_in_minor_units(ticker: str, exchanges: Mapping[str, str]) -> bool:
-    """Whether the ticker's exchange quotes in pence or the like, which some vendors convert and others do not."""
+    """Return whether the ticker's exchange quotes in pence or the like, which only some vendors convert."""
     return exchange_of(ticker, exchanges, {}) in _QUOTE_IN_MINOR_UNITS
 
 

@@ -87,7 +87,7 @@ def guesses(mandate: Mandate, weights: Vector, solve: Solve) -> Iterator[Choice]
 
 
 def _numbers_of_large(limit: Concentration, weights: Vector) -> list[int]:
-    """How many positions might be large, starting from as many of the largest `weights` as fit."""
+    """Return how many positions might be large, starting from as many of the largest `weights` as fit."""
     descending = np.sort(weights[weights > limit.above + TOLERANCE])[::-1]
     fitting = int(descending.cumsum().searchsorted(limit.total + TOLERANCE))
     most = min(math.floor(limit.total / limit.above + ROUNDING), len(weights))
@@ -95,7 +95,7 @@ def _numbers_of_large(limit: Concentration, weights: Vector) -> list[int]:
 
 
 def _thinned(mandate: Mandate, weights: Vector, solve: Solve) -> Mask:
-    """The stocks to hold: drop the smallest of `weights`, `solve` on the rest, and repeat."""
+    """Return the stocks to hold: drop the smallest of `weights`, `solve` on the rest, and repeat."""
     least = max((rule.least for rule in mandate.of_kind(MinPosition)), default=0.0)
     most = min((rule.most for rule in mandate.of_kind(MaxHoldings)), default=mandate.size)
     if least:

@@ -78,7 +78,7 @@ class ConeProgram:
         self.cuts: Cuts = start.cuts
 
     def maximise(self, objective: Objective, theta: float) -> Solution:
-        """The optimum with θ fixed at `theta`; or at most that, if the objective has a margin."""
+        """Return the optimum with θ fixed at `theta`; or at most that, if the objective has a margin."""
         self._spare = SPARE
         for number in range(MAX_ROUNDS):
             answer = self._solve(objective, theta)
@@ -100,7 +100,7 @@ class ConeProgram:
         raise SolverError(f"the cutting planes did not converge in {MAX_ROUNDS} rounds")
 
     def _holds(self, solution: Solution) -> bool:
-        """Whether the constraints still hold, now that the dust is swept."""
+        """Return whether the constraints still hold, now that the dust is swept."""
         sources = [*self._cones, *([self._source] if self._source else [])]
         return all(source.broken(solution.weights, solution.theta) is None for source in sources)
 
@@ -116,7 +116,7 @@ class ConeProgram:
         return Solution(weights, answer.theta, cuts, np.append(answer.cut_prices, answer.cone_prices))
 
     def _solve(self, objective: Objective, theta: float) -> _Round:
-        """A round on the working set; or on every variable, if Clarabel fails on that."""
+        """Solve a round on the working set; or on every variable, if Clarabel fails on that."""
         try:
             return self._solve_for(np.flatnonzero(self._chosen), objective, theta)
         except SolverError:
@@ -180,7 +180,7 @@ class ConeProgram:
 
 
 def _minimise(curvature: Matrix, slope: Vector, rows: Matrix, cones: list[object]) -> tuple[bool, Vector, Vector]:
-    """The least x'·curvature·x / 2 + slope·x with rows·(x, 1) in `cones`: whether there is one, x, and the duals.
+    """Minimise x'·curvature·x / 2 + slope·x with rows·(x, 1) in `cones`. Return whether x exists, x and the duals.
 
     If there is none, the duals are the proof of that.
     """

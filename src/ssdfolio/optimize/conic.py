@@ -39,7 +39,7 @@ class Quadratic:
     room: Vector | None = None  # x ≤ room
 
     def solve(self, *, second_try: bool = False) -> tuple[Vector, Vector]:
-        """The best x, and the price of each row. The second try takes another solver and no short cut."""
+        """Return the best x, and the price of each row. The second try takes another solver and no short cut."""
         numbers = {name: value for name, value in vars(self).items() if name != "equalities" and value is not None}
         if second_try or len(self.slope) > LARGEST_COMPILED:
             solver = cp.HIGHS if second_try else cp.CLARABEL
@@ -60,7 +60,7 @@ class _Model:
         self._data, self._chain, self._inverse = problem.get_problem_data(solver, solver_opts=dict(OPTIONS[solver]))
 
     def solve(self, parameters: dict[str, Any] | None = None) -> tuple[Vector, Vector]:
-        """The steps of `Problem.solve`, without its checks of each value, which take longer than the solver does."""
+        """Take the steps of `Problem.solve` without its checks of each value, which are slower than the solver."""
         data = dict(self._data)
         if parameters:
             data |= _filled(data, {self._given[name].id: value for name, value in parameters.items()})
@@ -75,7 +75,7 @@ class _Model:
 
 
 def _filled(data: dict[str, Any], values: dict[int, Any]) -> dict[str, Any]:
-    """The solver's arrays. cvxpy compiles each to a linear map of the parameters, stacked by column above a 1.
+    """Return the solver's arrays. cvxpy compiles each to a linear map of the parameters, stacked by column above a 1.
 
     Its own `apply_parameters` gives the same, but holds the GIL for longer than Clarabel takes to solve.
     """

@@ -20,11 +20,11 @@ class CutSource(Protocol):
     """A convex constraint with too many linear rows to write down."""
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
-        """Rows that every allowed portfolio meets and this one breaks; None if it keeps the constraint."""
+        """Return rows that every allowed portfolio meets and this one breaks; None if it keeps the constraint."""
 
 
 def cut(row: Vector, slope: float, bound: float) -> Cuts:
-    """row·w − slope·θ ≥ bound."""
+    """Return the cut row·w − slope·θ ≥ bound."""
     return np.concatenate((row, (-slope, -bound)))[None]
 
 
@@ -52,16 +52,16 @@ class LinearForm:
         return np.asarray(np.bincount(self.stocks, variables), dtype=np.float64)
 
     def variables(self, weights: Vector) -> Vector:
-        """`weights`, with as much as possible counted as kept."""
+        """Return `weights`, with as much as possible counted as kept."""
         first = np.minimum(weights, self.high[: self.size])
         return np.append(first, (weights - first)[self.stocks[self.size :]])
 
     def spread(self, cuts: Cuts) -> Matrix:
-        """`cuts` as rows on (variables, θ, 1)."""
+        """Return `cuts` as rows on (variables, θ, 1)."""
         return cuts[:, np.append(self.stocks, (-2, -1))]
 
     def filled(self, gain: Vector) -> Vector:
-        """The variables with the highest gain if there were no rows: the best are filled in turn."""
+        """Return the variables with the highest gain if there were no rows: the best are filled in turn."""
         order = np.argsort(-gain, kind="stable")
         room, variables = (self.high - self.low)[order], self.low.copy()
         variables[order] += np.minimum(np.maximum(1 - self.low.sum() - (room.cumsum() - room), 0), room)

@@ -39,11 +39,14 @@ class CountingRule(Rule):
 
     @abstractmethod
     def rows(self, size: int) -> ChoiceRows:
-        """The rule while the choice is open."""
+        """Return the rule while the choice is open."""
 
     @abstractmethod
     def given(self, chosen: Mask) -> list[Rule]:
-        """The linear rules that stand for this one once the choice is made. InfeasibleError if it breaks the rule."""
+        """Return the linear rules that stand for this one once the choice is made.
+
+        InfeasibleError if it breaks the rule.
+        """
 
     def _capping_the_rest(self, chosen: Mask) -> Caps:
         return Caps(self.name, np.where(chosen, 1.0, self.threshold))

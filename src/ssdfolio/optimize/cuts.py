@@ -14,7 +14,7 @@ INSIDE = 1e-7
 
 
 def deviations(returns: Matrix, probabilities: Vector | None, scale: float = 1.0, ddof: int = 0) -> Matrix:
-    """A matrix A, with no more rows than columns, such that |Aw|² is `scale` × the variance of returns·w.
+    """Return a matrix A, with no more rows than columns, such that |Aw|² is `scale` × the variance of returns·w.
 
     A `ddof` of 1 multiplies that by N / (N − 1), for the sample variance.
     """
@@ -26,7 +26,7 @@ def deviations(returns: Matrix, probabilities: Vector | None, scale: float = 1.0
 
 
 def volatility(returns: Vector, probabilities: Vector | None) -> float:
-    """The standard deviation under the rows' probabilities."""
+    """Return the standard deviation under the rows' probabilities."""
     centred = returns - np.average(returns, weights=probabilities)
     return float(np.sqrt(np.average(centred**2, weights=probabilities)))
 
@@ -49,7 +49,7 @@ class NormLimit:
         return self.tangent(weights) if self.length(weights) + self.slope * theta > self.most else None
 
     def tangent(self, weights: Vector) -> Cuts:
-        """The cut that `weights` come nearest to breaking."""
+        """Return the cut that `weights` come nearest to breaking."""
         image = self.factor @ weights
         return cut(image @ self.factor / -(np.linalg.norm(image) or 1.0), self.slope, INSIDE - self.most)
 

@@ -35,15 +35,15 @@ class CuttingPlanes:
         self._second_try = second_try
 
     def ceiling(self, objective: Objective) -> float:
-        """The most that θ can be, or need be."""
+        """Return the most that θ can be, or need be."""
         return self.dominance.ceiling if self.dominance and objective.margin else 0.0
 
     def cones(self, mandate: Mandate) -> list[NormLimit]:
-        """The curved limits."""
+        """Return the curved limits."""
         return [rule.cone for rule in (self.dominance, mandate.tracking) if rule and rule.cone]
 
     def maximise(self, objective: Objective, mandate: Mandate) -> Solution:
-        """The optimum; or if θ must reach 0 and cannot, the largest θ.
+        """Return the optimum; or if θ must reach 0 and cannot, the largest θ.
 
         It leaves out the rules that count positions. InfeasibleError if nothing meets the rest of the mandate.
         """
@@ -59,7 +59,7 @@ class CuttingPlanes:
         return relaxed
 
     def _maximise_linear(self, objective: Objective, mandate: Mandate, sources: list[CutSource]) -> Solution:
-        """The optimum of the objective's linear terms, by the simplex method."""
+        """Return the optimum of the objective's linear terms, by the simplex method."""
         form, cuts = mandate.linear_form, np.empty((0, mandate.size + 2))
         if self._warm and sources:
             from ssdfolio.optimize.warm_start import DualSimplex
@@ -87,7 +87,7 @@ class CuttingPlanes:
     def _maximise_curved(
         self, objective: Objective, mandate: Mandate, source: CutSource | None, relaxed: Solution
     ) -> Solution:
-        """The optimum by Clarabel, starting from the stocks and the cuts of the linear problem."""
+        """Return the optimum by Clarabel, starting from the stocks and the cuts of the linear problem."""
         from ssdfolio.optimize.cone import SPARE, ConeProgram
 
         cones = self.cones(mandate)
@@ -101,7 +101,7 @@ class CuttingPlanes:
         return relaxed if no_room and all(cone.broken(relaxed.weights, 0.0) is None for cone in cones) else best
 
     def _in_stages(self, solve: Callable[[Objective, float], Solution], objective: Objective) -> Solution:
-        """The objective; or if nothing dominates, the largest θ."""
+        """Maximise the objective; or if nothing dominates, θ."""
         try:
             return solve(objective, self.ceiling(objective))
         except SolverError:  # a problem that is infeasible by a hair can also end in a stall

@@ -42,7 +42,7 @@ class Certificate:
 
 
 def tail_shortfall(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> Vector:
-    """How far the mean of the k worst returns falls below the benchmark's, for k = 1..N.
+    """Return how far the mean of the k worst returns falls below the benchmark's, for k = 1..N.
 
     No entry is positive exactly when `portfolio` dominates `benchmark` in the second order.
 
@@ -66,12 +66,15 @@ def tail_shortfall(portfolio: Vector, benchmark: Vector, probabilities: Vector |
 
 
 def masses_of(probabilities: Vector | None, rows: int) -> Vector:
-    """How many equally likely rows each row counts as. A row is never impossible, though its probability underflow."""
+    """Return how many equally likely rows each row counts as.
+
+    A row is never impossible, though its probability underflow.
+    """
     return np.ones(rows) if probabilities is None else np.maximum(rows * probabilities, LEAST_MASS)
 
 
 def tail_means(returns: Vector, masses: Vector, sizes: Vector) -> Vector:
-    """The mean of the worst `returns`, in a tail of each size. A tail may end part of the way through a row."""
+    """Return the mean of the worst `returns`, in a tail of each size. A tail may end part of the way through a row."""
     order = returns.argsort(kind="stable")
     ordered, edges = returns[order], np.append(0.0, masses[order].cumsum())
     sums = np.append(0.0, (masses[order] * ordered).cumsum())
@@ -80,7 +83,7 @@ def tail_means(returns: Vector, masses: Vector, sizes: Vector) -> Vector:
 
 
 def partial_moments(returns: Vector, thresholds: Vector, probabilities: Vector | None = None) -> Vector:
-    """E[(y − X)+] at each threshold y."""
+    """Return E[(y − X)+] at each threshold y."""
     if probabilities is None:
         return _equally_likely_moments(np.sort(returns), thresholds)
     order = returns.argsort(kind="stable")
@@ -107,7 +110,7 @@ def certify(portfolio: Vector, benchmark: Vector, probabilities: Vector | None =
 
 
 def semivariance_peaks(portfolio: Vector, benchmark: Vector, masses: Vector) -> tuple[Vector, Vector, Vector]:
-    """The thresholds t at which S_x − S_y may be largest, with S_x(t) = Σ(t − x)+² and S_y(t) at each.
+    """Return the thresholds t at which S_x − S_y may be largest, with S_x(t) = Σ(t − x)+² and S_y(t) at each.
 
     The difference is piecewise quadratic with slope 2(L_x − L_y), for L_x(t) = Σ(t − x)+. So its maxima lie at the
     values of x and y, or where L_x − L_y falls through 0 between two of them. Every sum here is of terms that are not
@@ -129,14 +132,14 @@ def semivariance_peaks(portfolio: Vector, benchmark: Vector, masses: Vector) -> 
 
 
 def dominates_third_order(portfolio: Vector, benchmark: Vector, probabilities: Vector | None = None) -> bool:
-    """Whether `portfolio`, raised by TOLERANCE, has at least the benchmark's mean and at no threshold more S(t)."""
+    """Return whether `portfolio` + TOLERANCE has at least the benchmark's mean, and at no threshold more S(t)."""
     raised, masses = portfolio + TOLERANCE, masses_of(probabilities, len(benchmark))
     _, own, allowed = semivariance_peaks(raised, benchmark, masses)
     return bool(masses @ raised >= masses @ benchmark and (own <= allowed).all())
 
 
 def dominates(x: ArrayLike, y: ArrayLike) -> bool:
-    """Whether returns `x` dominate returns `y` in the second order: no risk-averse investor prefers `y`.
+    """Return whether returns `x` dominate returns `y` in the second order: no risk-averse investor prefers `y`.
 
     That holds when, for every k, the k worst of `x` sum to at least the k worst of `y`. A series dominates itself.
 

@@ -24,7 +24,7 @@ def has_solver() -> bool:
 def least_with_positions(
     matrix: Matrix, mandate: Mandate, target: Target | None = None, *, second_try: bool = False
 ) -> tuple[Vector, float]:
-    """The weights, and the share of their variance that a search cut short by the time limit may have missed.
+    """Return the weights, and the share of their variance that a search cut short by the time limit may have missed.
 
     SCIP only chooses the stocks. The weights come from the convex problem on those, which is solved more exactly.
     """
@@ -60,7 +60,7 @@ def least_with_positions(
 def _search(
     matrix: Matrix, mandate: Mandate, target: Target | None, seconds: float
 ) -> tuple[Choice | None, float | None]:
-    """The best choice of stocks that SCIP found, and a bound on the least w'Mw if it did not prove that choice."""
+    """Return SCIP's best choice of stocks, and a bound on the least w'Mw if it did not prove that choice."""
     import cvxpy as cp
     from cvxpy.atoms.affine.hstack import hstack
     from cvxpy.atoms.norm import norm

@@ -50,7 +50,7 @@ class LinearProgram:
         self._cuts.append(cuts)
 
     def solve(self) -> tuple[Vector, float]:
-        """The best weights and θ."""
+        """Return the best weights and θ."""
         self._highs.run()
         if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             error = InfeasibleError if status == highspy.HighsModelStatus.kInfeasible else SolverError
@@ -58,7 +58,7 @@ class LinearProgram:
         return self._portfolio(self._highs.getSolution().col_value)
 
     def solution(self) -> Solution:
-        """The last solve's answer."""
+        """Return the last solve's answer."""
         answer = self._highs.getSolution()
         prices = np.array(answer.row_dual[1 + len(self._form.rows) :])
         return Solution(*self._portfolio(answer.col_value), self.cuts, prices)
@@ -73,7 +73,7 @@ class LinearProgram:
         self._add_entries(np.searchsorted(lines, np.arange(len(rows))), columns, rows[lines, columns], low, high)
 
     def _add_entries(self, starts: Indices, columns: Indices, values: Vector, low: Vector, high: float) -> None:
-        """`_add_rows`, for rows in compressed sparse form."""
+        """Do as `_add_rows` does, for rows in compressed sparse form."""
         entries = len(columns), starts.astype(np.int32), columns.astype(np.int32), values
         if self._highs.addRows(len(low), low, np.full(len(low), high), *entries) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the returns as coefficients")

@@ -51,15 +51,15 @@ class Mandate:
         return len(self.tickers)
 
     def vector(self, weights: Mapping[str, float]) -> Vector:
-        """The weights of this mandate's stocks, in order."""
+        """Return the weights of this mandate's stocks, in order."""
         return np.array([weights.get(ticker, 0.0) for ticker in self.tickers], dtype=float)
 
     def violations(self, weights: Vector, tolerance: float = TOLERANCE) -> list[Violation]:
-        """Every way in which `weights` break a rule. They may sum to less than 1, and the rest is cash."""
+        """Return every way in which `weights` break a rule. They may sum to less than 1, and the rest is cash."""
         return [violation for rule in self.rules for violation in rule.violations(weights, self.tickers, tolerance)]
 
     def breaches(self, weights: Vector, tolerance: float = TOLERANCE) -> list[str]:
-        """The names of the rules that `weights` break, full investment among them."""
+        """Return the names of the rules that `weights` break, full investment among them."""
         names = [] if abs(weights.sum() - 1) <= tolerance else ["full investment"]
         if weights.min() < -tolerance:
             names.append("min_weight")
@@ -140,15 +140,18 @@ class Mandate:
         return LinearForm(stocks, low, high, kept, rows, bounds)
 
     def sales(self, weights: Vector) -> float:
-        """The share of wealth sold out of the eligible stocks to reach `weights`."""
+        """Return the share of wealth sold out of the eligible stocks to reach `weights`."""
         return 0.0 if self.held is None else sales(self.held, weights)
 
     def choice_of(self, weights: Vector) -> Choice:
-        """The stocks that `weights` put above each threshold."""
+        """Return the stocks that `weights` put above each threshold."""
         return {rule.threshold: weights > rule.threshold + TOLERANCE for rule in self.counting}
 
     def given(self, choice: Choice) -> Self:
-        """This mandate once the stocks are chosen for some thresholds. InfeasibleError if the bounds rule that out."""
+        """Return this mandate once the stocks are chosen for some thresholds.
+
+        InfeasibleError if the bounds rule that out.
+        """
         rules: list[Rule] = []
         for rule in self.rules:
             if isinstance(rule, CountingRule) and rule.threshold in choice:
@@ -158,14 +161,14 @@ class Mandate:
         return replace(self, rules=tuple(rules), example=None).with_room()
 
     def with_room(self) -> Self:
-        """This mandate. InfeasibleError if its bounds on stocks and disjoint groups leave no portfolio."""
+        """Return this mandate. InfeasibleError if its bounds on stocks and disjoint groups leave no portfolio."""
         _, least, most = self._totals(self.low, self.high)
         if max((self.low - self.high).max(), (least - most).max(), least.sum() - 1, 1 - most.sum()) > ROUNDING:
             raise InfeasibleError("no portfolio meets the bounds")
         return self
 
     def nearby(self, weights: Vector) -> Vector:
-        """A portfolio near `weights` within the linear rules: with no turnover limit, the least trade from them."""
+        """Move `weights` within the linear rules. With no turnover limit, that is by the least trade."""
         wanted = self._fit(weights, self.low, self.high)
         if self.held is None or self.sales(wanted) <= self.max_sales + ROUNDING:
             return wanted
@@ -175,7 +178,7 @@ class Mandate:
         return idle + (self.max_sales - least) / (self.sales(wanted) - least) * (wanted - idle)
 
     def tidy(self, weights: Vector, dust: float = 1e-11) -> Vector:
-        """A solver's `weights`, with those within `dust` of a bound or of the holding put exactly on it."""
+        """Return a solver's `weights`, with those within `dust` of a bound or of the holding put exactly on it."""
         if self.counting:
             return self.given(self.choice_of(weights)).tidy(weights, dust)
         low, high = self.low.copy(), self.high.copy()
@@ -196,7 +199,7 @@ class Mandate:
         return np.vstack([rows for rows, _ in parts]), np.concatenate([bounds for _, bounds in parts])
 
     def _fit(self, weights: Vector, low: Vector, high: Vector) -> Vector:
-        """The least trade from `weights` to a portfolio within `low`, `high` and the bounds on groups and exposures."""
+        """Move `weights` by the least trade to within `low`, `high` and the bounds on groups and exposures."""
         fitted = self._fit_disjoint_groups(weights, low, high)
         rows, bounds = self._rows
         if not len(rows) or (rows @ fitted >= bounds - TOLERANCE / 10).all():
@@ -218,7 +221,7 @@ class Mandate:
         return weights
 
     def _totals(self, low: Vector, high: Vector) -> tuple[Matrix, Vector, Vector]:
-        """The members of each disjoint group and then of none, and the least and the most weight that each can have."""
+        """Return the members of each disjoint group and then of none, and the bounds on the weight of each."""
         groups = self.disjoint_groups
         members = np.reshape([group.loadings for group in groups], (-1, self.size))
         parts = np.vstack([members, 1 - members.sum(axis=0)])
@@ -227,7 +230,7 @@ class Mandate:
 
 
 def _spread(values: Vector, low: Vector, high: Vector, total: float) -> Vector:
-    """`values` clipped to their bounds, then moved towards `total` in proportion to the room that each has."""
+    """Return `values` clipped to their bounds, then moved towards `total` in proportion to the room that each has."""
     values = np.minimum(np.maximum(values, low), high)
     gap = total - values.sum()
     if abs(gap) <= 1e-15 or not (room := (high if gap > 0 else low) - values).any():

@@ -58,7 +58,10 @@ class MixedIntegerProgram(LinearProgram):
         cones: Sequence[NormLimit],
         points: Sequence[Vector],
     ) -> None:
-        """θ is at most `ceiling`, and each curved term is exact at the portfolios in `points`."""
+        """Set up the mixed-integer program.
+
+        θ is at most `ceiling`, and each curved term is exact at the portfolios in `points`.
+        """
         self._seen = np.any(points, axis=0)
         super().__init__(form := mandate.linear_form, OPTIONS)
         self.maximise(objective.gains(form), ceiling, free=objective.margin)
@@ -95,7 +98,7 @@ class MixedIntegerProgram(LinearProgram):
         self._add_rows(row, np.array([1.0 - flags.sum()]))
 
     def search(self, to_beat: float, seconds: float) -> tuple[list[Choice], list[Vector], float]:
-        """The choices met on the way to the best one, the best weights if any, and a bound on the objective."""
+        """Return the choices met on the way to the best one, the best weights if any, and a bound on the objective."""
         self._highs.setOptionValue("time_limit", seconds)
         self._highs.setOptionValue("objective_bound", -to_beat)
         self._highs.run()

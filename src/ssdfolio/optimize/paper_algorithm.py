@@ -13,7 +13,7 @@ from ssdfolio.optimize.dominance import partial_moments
 
 
 def needed_thresholds(benchmark: Vector) -> Vector:
-    """The benchmark returns whose inequality no other implies (3.1).
+    """Return the benchmark returns whose inequality no other implies (3.1).
 
     One is redundant if a threshold at least as high has a bound at least as low. The bound rises strictly with the
     threshold, so that removes tied returns and nothing else.

@@ -79,7 +79,7 @@ def pivot_to_optimum(
 
 @subroutine
 def _broken_bound(point: Vector, low: Vector, high: Vector, row: Vector) -> int:
-    """The variable that is furthest out of bounds, with that bound put in `row`; −1 if there is none."""
+    """Return the variable that is furthest out of bounds, with that bound put in `row`; −1 if there is none."""
     worst, depth = -1, BROKEN
     for i in range(len(low)):
         row[i] = 0.0
@@ -94,7 +94,7 @@ def _broken_bound(point: Vector, low: Vector, high: Vector, row: Vector) -> int:
 
 @subroutine
 def _broken_row(point: Vector, pool: Matrix, row: Vector) -> int:
-    """The column of `pool`, a rule of the mandate or an earlier cut, that is most broken, put in `row`; or −1."""
+    """Return the most broken column of `pool`, a rule or an earlier cut, and put it in `row`. −1 if none is."""
     slack, worst = _combination(point, pool), 0
     for slot in range(len(slack)):
         if slack[slot] < slack[worst]:
@@ -106,7 +106,7 @@ def _broken_row(point: Vector, pool: Matrix, row: Vector) -> int:
 
 @subroutine
 def _new_cut(point: Vector, centre: Vector, reach: float, window: Tails, row: Vector) -> bool:
-    """Whether `point` breaks a cut, put in `row`. The search starts `reach` of the way to it from `centre`.
+    """Return whether `point` breaks a cut, put in `row`. The search starts `reach` of the way to it from `centre`.
 
     `centre` is a portfolio's daily returns. It moves on to a trial that gives no such cut, and towards one that does.
     """
@@ -128,7 +128,7 @@ def _new_cut(point: Vector, centre: Vector, reach: float, window: Tails, row: Ve
 
 @subroutine
 def _broken_tail(portfolio: Vector, theta: float, window: Tails, row: Vector) -> bool:
-    """Whether some tail of `portfolio` fails to beat the index's by θ. The worst one's cut is put in `row`.
+    """Return whether some tail of `portfolio` fails to beat the index's by θ. The worst one's cut is put in `row`.
 
     If any does, so does the set of days below some return of the index, so placing the days among those is enough.
     For the unscaled model that finds most, and the caller's own source of cuts finds the rest.
@@ -157,7 +157,7 @@ def _broken_tail(portfolio: Vector, theta: float, window: Tails, row: Vector) ->
 
 @subroutine
 def _places(values: Vector, ordered: Vector, shift: float) -> NDArray[np.uint64]:
-    """For each value, the last place in `ordered` + `shift` that it reaches, or 0.
+    """Return, for each value, the last place in `ordered` + `shift` that it reaches, or 0.
 
     All values are bisected in step and with no branch, which is several times as fast as `searchsorted` or a sort.
     """
@@ -201,7 +201,7 @@ def _pivot(point: Vector, edges: Matrix, pinned: Indices, row: Vector) -> int:
 
 @subroutine
 def _combination(shares: Vector, lines: Matrix) -> Vector:
-    """The sum of each line times its share, skipping the many shares of 0."""
+    """Return the sum of each line times its share, skipping the many shares of 0."""
     total = np.zeros(lines.shape[1])
     for i in range(len(lines)):
         share = shares[i]

@@ -25,14 +25,14 @@ CLOSE_ENOUGH_CURVED = 1e-6  # Clarabel stays 1e-7 inside each limit, which the b
 
 
 def maximise(planes: CuttingPlanes, objective: Objective, mandate: Mandate) -> Solution:
-    """The optimum under the whole mandate, or with a `gap` the best that was found within its time limit."""
+    """Return the optimum under the whole mandate, or with a `gap` the best that was found within its time limit."""
     if not mandate.counting:
         return planes.maximise(objective, mandate)
     return _Search(planes, objective, mandate).run()
 
 
 def highest_gain(mandate: Mandate, gain: Vector, *, second_try: bool = False) -> Vector:
-    """The portfolio within the mandate with the highest gain·w."""
+    """Return the portfolio within the mandate with the highest gain·w."""
     form = mandate.linear_form
     if not (len(form.rows) or mandate.tracking or mandate.counting):
         return form.weights(form.filled(gain[form.stocks]))
@@ -40,7 +40,7 @@ def highest_gain(mandate: Mandate, gain: Vector, *, second_try: bool = False) ->
 
 
 def search_for_gain(mandate: Mandate, gain: Vector, *, second_try: bool = False) -> Solution:
-    """`highest_gain`, with the gap that the time limit may leave."""
+    """Return `highest_gain`, with the gap that the time limit may leave."""
     return maximise(CuttingPlanes(second_try=second_try), Objective(gain / (np.abs(gain).max() or 1.0)), mandate)
 
 

@@ -35,7 +35,7 @@ class Target:
 
 
 def least_within(matrix: Matrix, mandate: Mandate, target: Target | None = None, *, second_try: bool = False) -> Vector:
-    """The weights with the least w'Mw, for a positive semidefinite M that may be singular.
+    """Return the weights with the least w'Mw, for a positive semidefinite M that may be singular.
 
     The rules that count positions are left out.
     """
@@ -51,7 +51,7 @@ def least_within(matrix: Matrix, mandate: Mandate, target: Target | None = None,
 def least_quadratic(
     matrix: Matrix, cap: float, mean: Vector | None = None, target: float | None = None
 ) -> Vector | None:
-    """The long-only, fully invested w ≤ `cap` with the least w'Mw; given a `target`, with mean·w equal to it.
+    """Return the long-only, fully invested w ≤ `cap` with the least w'Mw; given a `target`, with mean·w equal to it.
 
     None where the cap or the target is out of reach.
     """
@@ -66,7 +66,10 @@ def least_quadratic(
 
 
 def least_on_few(matrix: Matrix, mandate: Mandate, solve: Solve | None = None) -> Vector:
-    """A low w'Mw within the whole mandate. Under rules that count positions it is good, but not proven the least."""
+    """Return a low w'Mw within the whole mandate.
+
+    Under rules that count positions it is good, but not proven the least.
+    """
     solve = solve or partial(least_within, matrix)
     weights = solve(mandate)
     if not mandate.counting or not mandate.breaches(weights):
@@ -83,7 +86,7 @@ def least_on_few(matrix: Matrix, mandate: Mandate, solve: Solve | None = None) -
 
 
 def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = False) -> Vector:
-    """The portfolio within the mandate at the least Euclidean distance from `weights`."""
+    """Return the portfolio within the mandate at the least Euclidean distance from `weights`."""
     # For a w that sums to 1, w'Mw is |w − weights|².
     matrix = np.eye(mandate.size) - weights[:, None] - weights + weights @ weights
 
@@ -98,7 +101,7 @@ def closest_allowed(weights: Vector, mandate: Mandate, *, second_try: bool = Fal
 
 
 def _closest_among_many(weights: Vector, mandate: Mandate) -> Vector:
-    """The closest portfolio in one solve over all the stocks, which is quick because its Hessian is diagonal."""
+    """Return the closest portfolio in one solve over all the stocks, which is quick because its Hessian is diagonal."""
     from ssdfolio.optimize.cone import ConeProgram
 
     cones = [mandate.tracking.cone] if mandate.tracking else []
@@ -108,7 +111,7 @@ def _closest_among_many(weights: Vector, mandate: Mandate) -> Vector:
 
 
 def _closest_within_bounds(weights: Vector, low: Vector, high: Vector) -> Vector:
-    """The closest portfolio under bounds on stocks alone, which is `weights` plus one shift, clipped.
+    """Return the closest portfolio under bounds on stocks alone, which is `weights` plus one shift, clipped.
 
     Its sum is piecewise linear in the shift, with a corner wherever a stock leaves its floor or reaches its cap.
     """
@@ -121,14 +124,14 @@ def _closest_within_bounds(weights: Vector, low: Vector, high: Vector) -> Vector
 
 
 def typical_variance(matrix: Matrix) -> float:
-    """The unit that brings a solver's numbers near 1."""
+    """Return the unit that brings a solver's numbers near 1."""
     variances = np.sort(matrix.diagonal())
     variances = variances[variances >= STILL * variances[-1]]
     return float(variances[(len(variances) - 1) // 2]) or 1.0
 
 
 def _least_linear(matrix: Matrix, mandate: Mandate, target: Target | None, second_try: bool) -> Vector:
-    """Only the most promising variables go to the solver, and the others stay at their floors.
+    """Solve on only the most promising variables, while the others stay at their floors.
 
     Their number grows until the reduced costs prove that none outside would help.
     """
@@ -170,7 +173,7 @@ def _least_linear(matrix: Matrix, mandate: Mandate, target: Target | None, secon
 def _least_tracked(
     matrix: Matrix, linear: Mandate, limit: NormLimit, target: Target | None, second_try: bool
 ) -> Vector:
-    """The optimum where the limit binds minimises a blend of w'Mw and the squared tracking error, by Lagrange.
+    """Find the optimum where the limit binds: by Lagrange, it minimises a blend of w'Mw and the squared tracking error.
 
     The error falls as its share of the blend rises, so the share is the root of one equation.
     """
@@ -194,7 +197,7 @@ def _least_tracked(
 
 
 def _rows(mandate: Mandate, target: Target | None) -> tuple[Matrix, Vector, int]:
-    """The budget, the target and the mandate as rows·variables ≥ bounds, and how many of the first are equalities."""
+    """Return the budget, target and mandate as rows·variables ≥ bounds, and the number of leading equalities."""
     form = mandate.linear_form
     rows, bounds = [np.ones(len(form.stocks)), *form.rows], [1.0, *form.bounds]
     if target is not None:
@@ -205,7 +208,7 @@ def _rows(mandate: Mandate, target: Target | None) -> tuple[Matrix, Vector, int]
 
 
 def _enough(mandate: Mandate, target: Target | None) -> Mask:
-    """A few variables that are enough to meet the mandate and the target."""
+    """Return a few variables that are enough to meet the mandate and the target."""
     form = mandate.linear_form
     gains = [np.zeros(mandate.size)] if target is None else [target.mean, -target.mean][: 1 + target.exact]
     used = np.max([form.variables(highest_gain(mandate, gain)) for gain in gains], axis=0) > form.low

@@ -57,11 +57,11 @@ class Rule(ABC):
 
     @abstractmethod
     def violations(self, weights: Vector, tickers: Tickers, tolerance: float) -> Iterator[Violation]:
-        """How `weights` break this rule, from its definition. What they lack of 1 is cash."""
+        """Return how `weights` break this rule, from its definition. What they lack of 1 is cash."""
 
     @abstractmethod
     def binding(self, weights: Vector) -> Mask:
-        """The stocks that this rule holds in place."""
+        """Return the stocks that this rule holds in place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class ExposureBound(Rule):
         return float(np.abs(self.loadings).max()) or 1.0
 
     def rows(self) -> tuple[Matrix, Vector]:
-        """The rule as rows·w ≥ bounds."""
+        """Return the rule as rows·w ≥ bounds."""
         rows, bounds = np.array((self.loadings, -self.loadings)), np.array((self.low, -self.high))
         bounded = np.isfinite(bounds)
         return rows[bounded] / self.unit, bounds[bounded] / self.unit
@@ -220,7 +220,7 @@ class TrackingLimit(Rule):
         return NormLimit(self.active / self.most, 1.0)
 
     def broken(self, weights: Vector, theta: float) -> Cuts | None:
-        """The rule as linear solvers read it: the tangent that `weights` break, if there is one."""
+        """Return the rule as linear solvers read it: the tangent that `weights` break, if there is one."""
         distances = self.active @ weights
         if (error := np.linalg.norm(distances)) <= self.most:
             return None
@@ -228,7 +228,7 @@ class TrackingLimit(Rule):
 
     @staticmethod
     def is_tangent(cuts: Cuts) -> Mask:
-        """Which of `cuts` come from a limit of this kind."""
+        """Return which of `cuts` come from a limit of this kind."""
         return np.asarray((cuts[:, -2] == 0) & (cuts[:, -1] == 1 - INSIDE))
 
     def error(self, weights: Vector) -> float:
@@ -244,5 +244,5 @@ class TrackingLimit(Rule):
 
 
 def sales(held: Vector, weights: Vector) -> float:
-    """The share of wealth that is sold on the way from `held` to `weights`."""
+    """Return the share of wealth that is sold on the way from `held` to `weights`."""
     return float(np.maximum(held - weights, 0).sum())

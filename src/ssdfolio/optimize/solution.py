@@ -22,7 +22,10 @@ class Objective:
     risk: Matrix | None = None  # (rows, stocks)
 
     def gains(self, form: LinearForm) -> Vector:
-        """The linear terms, for each variable. A unit that is kept saves a sale, and any other unit is a purchase."""
+        """Return the linear terms, for each variable.
+
+        A unit that is kept saves a sale, and any other unit is a purchase.
+        """
         if isinstance(self.cost, np.ndarray):
             return self.gain[form.stocks] + self.cost[form.stocks] * (2 * form.kept - 1)
         return self.gain[form.stocks] + 2 * self.cost * form.kept  # the budget makes the −1 a constant
@@ -39,7 +42,7 @@ class Objective:
         return float(self.gain @ weights - costs - self.penalty(weights) + self.margin * solution.theta)
 
     def charging(self, charge: float) -> "Objective":
-        """This objective plus `charge` × θ, divided by `charge`."""
+        """Return this objective plus `charge` × θ, divided by `charge`."""
         risk = None if self.risk is None else self.risk / math.sqrt(charge)
         return Objective(self.gain / charge, self.cost / charge, True, risk)
 

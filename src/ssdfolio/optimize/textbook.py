@@ -21,7 +21,7 @@ PERCENT = 100.0
 
 
 def textbook_ssd(problem: Problem, solver: str = cp.HIGHS) -> Vector | None:
-    """The highest mean subject to E[(y − X)+] ≤ E[(y − Y)+] at each benchmark return y; None if nothing dominates.
+    """Maximise the mean with E[(y − X)+] ≤ E[(y − Y)+] at each benchmark return y. None if nothing dominates.
 
     X is the portfolio and Y the benchmark. It takes seconds at 250 rows, so it is for checking and not for use.
 
@@ -45,7 +45,7 @@ def textbook_ssd(problem: Problem, solver: str = cp.HIGHS) -> Vector | None:
 
 
 def mean_less_tracking(problem: Problem, weights: Any) -> Any:
-    """μ·w − `tracking_aversion` × Var(X − Y), in percent a row."""
+    """Return μ·w − `tracking_aversion` × Var(X − Y), in percent a row."""
     mean = _probabilities(problem) @ problem.scenarios
     if problem.expected_returns is not None:
         mean = problem.expected_returns / _rows_a_year(problem)
@@ -55,7 +55,7 @@ def mean_less_tracking(problem: Problem, weights: Any) -> Any:
 
 
 def dominance_rules(problem: Problem, weights: cp.Variable, theta: Any = 0.0) -> list[Any]:
-    """E[(y − X + θ)+] ≤ E[(y − Y)+] at each benchmark return y, with θ in percent a row."""
+    """Return E[(y − X + θ)+] ≤ E[(y − Y)+] at each benchmark return y, with θ in percent a row."""
     returns, index = PERCENT * problem.scenarios, PERCENT * problem.benchmark
     portfolio, masses = cp.Variable(len(index)), len(index) * _probabilities(problem)
     below = cp.Variable((len(index), len(index)), nonneg=True)  # threshold by day
@@ -67,7 +67,7 @@ def dominance_rules(problem: Problem, weights: cp.Variable, theta: Any = 0.0) ->
 
 
 def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
-    """The mandate, word for word from its definition."""
+    """Return the mandate, word for word from its definition."""
     method = problem.method
     rules = [weights.sum() == 1, weights >= method.min_weight, weights <= method.max_weight]
     for name, bounds in method.group_bounds.items():
@@ -108,7 +108,7 @@ def mandate_rules(problem: Problem, weights: cp.Variable) -> list[Any]:
 
 
 def _active_deviations(problem: Problem, weights: Any) -> Any:
-    """A vector whose squared length is Var(X − Y)."""
+    """Return a vector whose squared length is Var(X − Y)."""
     probabilities, active = _probabilities(problem), problem.scenarios @ weights - problem.benchmark
     return multiply(np.sqrt(probabilities), active - probabilities @ active)
 

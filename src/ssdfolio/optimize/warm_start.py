@@ -49,7 +49,7 @@ class DualSimplex:
             self._made += 1
 
     def solve(self) -> tuple[Vector, float]:
-        """The best weights and θ."""
+        """Return the best weights and θ."""
         bounds = self._low, self._high
         self._made = pivot_to_optimum(self._vertex, *bounds, self._pool, self._made, self._centre, self._tails)
         if self._made < 0:
@@ -57,7 +57,7 @@ class DualSimplex:
         return self._form.weights(self._point[:-2]), float(self._point[-2])
 
     def proven(self) -> Solution | None:
-        """The last solve's answer, if weak duality shows that no portfolio does better.
+        """Return the last solve's answer, if weak duality shows that no portfolio does better.
 
         For any prices ≥ 0, the objective plus the priced rows is at least the objective wherever the rows hold, and
         its maximum within the bounds alone has a closed form. Nothing in that rests on how the prices were found.
@@ -80,7 +80,7 @@ class DualSimplex:
 
 
 def _tails(dominance: Dominance | None, form: LinearForm) -> tuple[Vector, Tails]:
-    """A first centre and the data for the compiled cuts, which are of the second order on equal rows only."""
+    """Return a first centre and the data for the compiled cuts, which are of the second order on equal rows only."""
     if not isinstance(dominance, SecondOrder) or dominance.probabilities is not None:
         return np.empty(0), (np.empty((0, 0)), np.empty((0, 0)), form.stocks, np.empty(0), np.empty(0), np.empty(0))
     by_stock = dominance.returns.T

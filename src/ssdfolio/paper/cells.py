@@ -42,7 +42,7 @@ def market_cells(market: str, table_1: pd.DataFrame, runs: Backtests) -> pd.Data
 
 
 def judged(ours: pd.DataFrame) -> pd.DataFrame:
-    """The published cells in their order, with our values, the difference and the verdict."""
+    """Return the published cells in their order, with our values, the difference and the verdict."""
     cells = published("cells").merge(ours, on=KEYS, how="left", validate="one_to_one")
     difference = cells["as_published"] - cells["value"]
     static = cells["measure"] == EXPECTED_RETURN
@@ -53,7 +53,7 @@ def judged(ours: pd.DataFrame) -> pd.DataFrame:
 
 
 def counts(cells: pd.DataFrame) -> pd.DataFrame:
-    """How many cells got each verdict: a row a strategy, then the Sharpe ratios of all strategies, then the sum."""
+    """Count the cells by verdict: a row a strategy, then the Sharpe ratios of all strategies, then the sum."""
     sharpe = "Sharpe ratios"
     rows = cells["strategy"].where(cells["measure"] != "sharpe", sharpe)
     order = [*cells["strategy"].unique(), sharpe]

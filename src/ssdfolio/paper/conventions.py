@@ -24,12 +24,15 @@ def expected_yearly_return(log_returns: Vector) -> float:
 
 
 def as_scenarios(covariance: Matrix) -> Matrix:
-    """cov(Σ): what a solver minimises if it is handed the covariance matrix where it expects a table of returns."""
+    """Return cov(Σ), which a solver minimises if it is handed the covariance matrix as a table of returns."""
     return np.cov(covariance, rowvar=False)
 
 
 def variance_strategies(target_year: int) -> dict[str, LeastVariance]:
-    """The four variance rows as published. The DCC ones are to be given the last in-sample H, not the forecast."""
+    """Return the four variance rows as published.
+
+    The DCC ones are to be given the last in-sample H, not the forecast.
+    """
     return {
         "min-variance": _MinVariance(),
         "mean-variance": _MeanVariance(year=target_year),

@@ -21,12 +21,12 @@ def run_label(market: str, window: int) -> str:
 
 
 def decimals(measure: str) -> int:
-    """As many as the paper prints."""
+    """Return as many decimals as the paper prints."""
     return 5 if measure == EXPECTED_RETURN else 4
 
 
 def overview(comparison: Comparison) -> list[Grid]:
-    """What the terminal shows."""
+    """Return what the terminal shows."""
     cells = comparison.cells
     return [
         _side_by_side(TABLE_1, cells[cells["measure"] == EXPECTED_RETURN]),
@@ -65,7 +65,7 @@ def times(table: pd.DataFrame) -> Grid:
 
 
 def ranking(table: pd.DataFrame) -> Grid:
-    """A row a strategy, the best mean rank first, and a column a run."""
+    """Return a row a strategy, the best mean rank first, and a column a run."""
     runs = list(table.groupby(["market", "window"], sort=False))
     order = table.groupby("strategy")["rank"].mean().sort_values(kind="stable").index
     columns = [
@@ -80,7 +80,7 @@ def ranking(table: pd.DataFrame) -> Grid:
 
 
 def weights(rivals: Rivals) -> Grid:
-    """One column of Table 8 beside our portfolios, over their certificates."""
+    """Return one column of Table 8 beside our portfolios, over their certificates."""
     table = pd.DataFrame({name: portfolio.weights for name, portfolio in rivals.portfolios.items()}).fillna(0)
     rows = [
         [str(ticker), *(f"{weight:.5f}" if weight >= SMALLEST_WEIGHT else "" for weight in row)]

@@ -64,7 +64,7 @@ def page(comparison: Comparison) -> str:
 
 
 def _template() -> jinja2.Template:
-    """This package's page, in the frame that the report's pages share."""
+    """Return this package's page, in the frame that the report's pages share."""
     loader = jinja2.ChoiceLoader([jinja2.PackageLoader(f"ssdfolio.{package}") for package in ("paper", "report")])
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = number
@@ -88,7 +88,7 @@ def _figure(place: int, cells: pd.DataFrame, comparison: Comparison) -> Chart:
 
 
 def _growth(results: Results, window: int, totals: pd.Series, marked: bool) -> Spec:
-    """A line for each of the paper's strategies, and if `marked` a diamond at each of its published totals."""
+    """Return a line for each of the paper's strategies, and if `marked` a diamond at each of its published totals."""
     growth = by_strategy(results.daily[results.daily["window"] == window], "growth")[totals.index]
     spec = time_series(growth, COLOURS, {"title": {"text": "Value of 1 invested"}, "hoverformat": ".4f"})
     diamonds = [

@@ -41,7 +41,7 @@ class Rivals:
 
 
 def ssd_portfolios(sample: Sample, last_windows: Mapping[int, pd.DatetimeIndex]) -> list[Rivals]:
-    """On each window of the last rebalance, and on all the days."""
+    """Return the SSD portfolios on each window of the last rebalance, and on all the days."""
     windows = {**last_windows, ALL_DAYS: sample.returns.index}
     return [_rivals(sample, window, days) for window, days in windows.items()]
 
@@ -62,7 +62,7 @@ def _rivals(sample: Sample, window: int, days: pd.DatetimeIndex) -> Rivals:
 
 
 def _paper_tickers(sample: Sample) -> pd.Index:
-    """Without Yahoo's suffix, unless two stocks would then share a name."""
+    """Drop Yahoo's suffix, unless two stocks would then share a name."""
     given = sample.returns.columns
     plain = given.str.upper().str.removesuffix(".DE").map(lambda ticker: RENAMED.get(ticker, ticker))
     return plain if plain.is_unique else given

@@ -34,6 +34,6 @@ LABELS = {case.name: case.label for case in (DOW, DAX)}
 
 
 def published(table: Literal["cells", "times", "weights"]) -> pd.DataFrame:
-    """The cells of Tables 1 and 4 to 7, the times of Table 2, or the weights of Table 8."""
+    """Return the cells of Tables 1 and 4 to 7, the times of Table 2, or the weights of Table 8."""
     with (files("ssdfolio.paper") / f"published_{table}.csv").open(encoding="utf-8") as text:
         return pd.read_csv(text, comment="#")

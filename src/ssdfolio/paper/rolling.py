@@ -89,7 +89,10 @@ def _as_published(history: History, case: str, changed: Mapping[str, object]) ->
 
 
 def _fits(history: History, months: list[Rebalance], threads: int) -> list[DccFit]:
-    """One fit a window serves both columns: it holds the forecast and the last in-sample covariance."""
+    """Fit DCC to each window.
+
+    One fit a window serves both columns: it holds the forecast and the last in-sample covariance.
+    """
 
     def fit(month: Rebalance) -> DccFit:
         try:

@@ -38,7 +38,7 @@ class Sample:
 
 
 def sample_from_file(case: CaseStudy, path: Path, options: ReadOptions) -> Sample:
-    """The file may hold prices or log returns."""
+    """Read a market's sample from a file. The file may hold prices or log returns."""
     for kind in (None, "log-returns"):
         started = time.perf_counter()
         try:
@@ -52,7 +52,7 @@ def sample_from_file(case: CaseStudy, path: Path, options: ReadOptions) -> Sampl
 
 
 def sample_of(case: CaseStudy, quotes: Quotes, source: str, loading_seconds: float) -> Sample:
-    """The days of the paper's period on which the index has a return, and the stocks that are quoted through them."""
+    """Keep the days of the paper's period on which the index has a return, and the stocks quoted through them."""
     values = quotes.values
     index = _index_column(case, values.columns, source)
     if quotes.kind == "prices":
@@ -93,7 +93,10 @@ def _index_column(case: CaseStudy, columns: pd.Index, source: str) -> str:
 
 
 def _check_period(case: CaseStudy, days: pd.DatetimeIndex, where: str) -> None:
-    """Totals over other days would be compared with the paper's as if they were its own."""
+    """Refuse data that does not span the paper's period.
+
+    Totals over other days would be compared with the paper's as if they were its own.
+    """
     period = f"the paper's {ALL_DAYS} days from {case.first_day:%Y-%m-%d} to {case.last_day:%Y-%m-%d}"
     spanned = len(days) and max(days[0] - case.first_day, case.last_day - days[-1]) <= PERIOD_SLACK
     if not spanned or len(days) < LEAST_QUOTED * ALL_DAYS:
@@ -104,7 +107,7 @@ def _check_period(case: CaseStudy, days: pd.DatetimeIndex, where: str) -> None:
 
 
 def _oddities(case: CaseStudy, returns: pd.DataFrame, blank: pd.DataFrame) -> Iterator[str]:
-    """How the data differs from the paper's. `blank` has a column for every stock given, kept or not."""
+    """Yield how the data differs from the paper's. `blank` has a column for every stock given, kept or not."""
     days, stocks = returns.shape
     if (days, stocks) != (ALL_DAYS, case.stocks):
         yield f"There are {days} returns of {stocks} stocks, and the paper has {ALL_DAYS} of {case.stocks}."

@@ -236,7 +236,10 @@ class _Spelling:
         return chosen
 
     def _refuse_half_converted(self, numeric: Mask, refuse: Refuse) -> None:
-        """A spreadsheet set to the other order converts days up to the 12th, swapped, and leaves the rest as text."""
+        """Refuse a column in which only some dates were converted.
+
+        A spreadsheet set to the other order converts days up to the 12th, swapped, and leaves the rest as text.
+        """
         converted = self.present & self.year_first
         left = np.maximum(self.a, self.b)[numeric]
         if converted.sum() > 3 and numeric.any() and self.c[converted].max() <= 12 < left.min():
@@ -248,7 +251,10 @@ class _Spelling:
 
 
 def _local_days(table: Sheet, days: Days, parts: Cells, options: ReadOptions, refuse: Refuse) -> Days:
-    """A stamp in local time keeps its date. One in UTC may be the evening before: Berlin's midnight is 23:00."""
+    """Return the local day of each stamp.
+
+    A stamp in local time keeps its date. One in UTC may be the evening before: Berlin's midnight is 23:00.
+    """
     hour, half = _integers(_part(parts, "hour")), _part(parts, "half")
     hour = np.where(matches(half, "m"), hour % 12 + 12 * matches(half, "p"), hour)
     clock = 60 * hour + _integers(_part(parts, "minute"))

@@ -18,7 +18,7 @@ _EARLIEST_MIDNIGHT = 11 * 60  # in minutes of the UTC day before: Auckland's, in
 
 
 def weekdays(days: Days) -> Integers:
-    """0 for Monday. Day 0, in 1970, was a Thursday."""
+    """Return each day's place in the week, with 0 for Monday. Day 0, in 1970, was a Thursday."""
     return np.where(np.isnat(days), -1, (days.astype(np.int64) + 3) % 7)
 
 

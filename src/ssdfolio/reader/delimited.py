@@ -80,7 +80,7 @@ def _separator(data: bytes) -> tuple[str, int]:
 
 
 def _cells(source: str, data: bytes, separator: str, width: int) -> tuple[Any, Integers]:
-    """An Arrow table of all rows, and the number of cells that each had."""
+    """Return an Arrow table of all rows, and the number of cells that each had."""
     unusual: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:

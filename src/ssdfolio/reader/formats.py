@@ -75,7 +75,7 @@ def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[Finding]]:
 
 
 def _stem(name: str) -> str:
-    """A file's name without the endings of its format only: BRK.B.csv.gz is BRK.B."""
+    """Return a file's name without the endings of its format only: BRK.B.csv.gz is BRK.B."""
     path = Path(name[:-3] if name.lower().endswith(".gz") else name)
     return path.stem if path.suffix.lower() in _SUFFIXES else path.name
 

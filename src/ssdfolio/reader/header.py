@@ -51,7 +51,10 @@ def dated_table(sheet: Sheet, options: ReadOptions) -> Sheet:
 
 
 def _row_with_formula_for_date(head: list[Row]) -> int | None:
-    """An add-in's formula sits in the cell of the first date, and shows an error where the add-in is missing."""
+    """Find a row that has a formula in place of its date.
+
+    An add-in's formula sits in the cell of the first date, and shows an error where the add-in is missing.
+    """
     for top, (row, below) in enumerate(itertools.pairwise(head)):
         if any(map(is_date, row[:1])) and any(map(is_number, row)):
             break
@@ -91,7 +94,10 @@ def _under_header(sheet: Sheet, top: int, column: int) -> Sheet:
 
 
 def _with_whole_bars(table: Sheet, named: int) -> Sheet:
-    """A row that lacks only its volume counts as whole, if its close is within its range and so in its place."""
+    """Accept short rows that hold a whole bar.
+
+    A row that lacks only its volume counts as whole, if its close is within its range and so in its place.
+    """
     whole = max(named, int(table.widths.max(initial=0)))  # more than is named, where each row ends in a separator
     short = np.flatnonzero(table.widths == whole - 1)
     if not len(short) or words.field_of(table.names[named - 1]) is not words.Field.OTHER:
@@ -194,7 +200,10 @@ def _date_column(rows: list[Row], top: int) -> int | None:
 
 
 def _continues_header(row: Row, column: int) -> bool:
-    """Units, or the lower level of a stacked header. A row with a price is data, whatever is wrong with its date."""
+    """Return whether a row continues the header.
+
+    Units, or the lower level of a stacked header. A row with a price is data, whatever is wrong with its date.
+    """
     if may_be_date(row[column]):
         return False
     return words.word(row[column]) in words.TICKER or not any(map(is_number, row))
@@ -207,7 +216,7 @@ def _is_note(row: Row, column: int) -> bool:
 
 
 def is_remark(row: Row) -> bool:
-    """A sentence, or the fence of a code block."""
+    """Return whether this is a sentence, or the fence of a code block."""
     return row[0].startswith("```") or (len(row[0].split()) > 3 and not any(row[1:]))
 
 
@@ -227,12 +236,18 @@ def without_notes(table: Sheet, is_note: Callable[[Row], bool]) -> Sheet:
 
 
 def _lacks_first_name(table: Sheet, column: int) -> bool:
-    """R writes no name for its row names, so its header is one cell short."""
+    """Return whether the header lacks its first name.
+
+    R writes no name for its row names, so its header is one cell short.
+    """
     return column == 0 and words.is_symbol(table.names[0]) and not words.find(table.names[:1], words.DATE)
 
 
 def check_widths(table: Sheet, named: int, *, even: bool) -> None:
-    """A row with a cell too many or too few may have every number under the wrong name."""
+    """Refuse rows whose number of cells does not fit the header.
+
+    A row with a cell too many or too few may have every number under the wrong name.
+    """
     if not table.separator or not len(table):
         return
     odd = (table.widths < named) & even

@@ -152,7 +152,7 @@ def _plain(cells: Cells, decimal: str) -> Vector | None:
 
 
 def _bare(text: Cells) -> Cells:
-    """Without currency and percent signs, and with a plain minus."""
+    """Return the cells without currency and percent signs, and with a plain minus."""
     if not matches(text, r"[^-+\d.,]|\d-$").any():
         return text
     wide = matches(text, "^[０-９．，－]+$")  # only these: normalising would turn a footnote's ¹ into a digit

@@ -15,7 +15,7 @@ _WHAT = "a split ratio. Write new shares for old, like 2, 2:1 or 1:10, and in a 
 
 
 def read_ratios(table: Sheet, column: int, decimal: str) -> Vector:
-    """2, 2:1, 2/1 and 2-for-1 are all 2. NaN where a cell is null."""
+    """Read a column of ratios. 2, 2:1, 2/1 and 2-for-1 are all 2. NaN where a cell is null."""
     if is_typed(table.columns[column]):
         return read_numbers(table, column, decimal, _WHAT).values
     text = table.text(column)

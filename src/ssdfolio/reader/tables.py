@@ -58,7 +58,10 @@ def table_number(titles: list[str], wanted: str | None) -> int | None:
 
 
 def transposed(sheet: Sheet, top: int) -> Sheet:
-    """A row a date, from a table whose dates run along row `top`. The columns that name its rows become the header."""
+    """Return a row a date, from a table whose dates run along row `top`.
+
+    The columns that name its rows become the header.
+    """
     header = sheet.rows(top, top + 1)[0]
     first = next(column for column, cell in enumerate(header) if is_date(cell))
     body = sheet.between(top)
@@ -117,7 +120,7 @@ def rows_with(table: Sheet, column: int, values: Collection[str]) -> Mask:
 
 
 def preferring(table: Sheet, rows: Mapping[str, Collection[str]], severity: Severity = "note") -> Sheet:
-    """Where a column of such a name has rows with those values, only these rows."""
+    """Keep only the rows with these values, where a column of such a name has any."""
     for name, values in rows.items():
         for column in words.find(table.names, (name,)):
             if (wanted := rows_with(table, column, values)).any() and not wanted.all():

@@ -10,13 +10,13 @@ _REMEMBERED = 1 << 14  # names; each is looked up many times while a layout is w
 
 @lru_cache(_REMEMBERED)
 def fold(name: str) -> str:
-    """A name without case, accents, spaces or punctuation: "Adj. Close*" is "adjclose"."""
+    """Return a name without case, accents, spaces or punctuation: "Adj. Close*" is "adjclose"."""
     return "".join(char for char in unicodedata.normalize("NFKD", name.casefold()) if char.isalnum())
 
 
 @lru_cache(_REMEMBERED)
 def word(name: str) -> str:
-    """A column's name, folded, without a unit or numbering: "4. close (USD)" is "close"."""
+    """Return a column's name, folded, without a unit or numbering: "4. close (USD)" is "close"."""
     if re.search(r"\((un)?adj", name, re.IGNORECASE):
         return fold(name)
     return fold(re.sub(r"^\d[a-z]?\. |(?<=.)[(\[].*[)\]]$|[ _](in )?(USD|EUR|GBP|CHF|JPY)$", "", name))
@@ -163,7 +163,7 @@ MONTHS = {
 
 
 def field_of(name: str) -> Field | None:
-    """What a column of this name holds, if the name is known."""
+    """Return what a column of this name holds, if the name is known."""
     return FIELDS.get(word(name)) or FIELDS.get(fold(name))
 
 
@@ -174,7 +174,7 @@ def find(names: list[str], wanted: tuple[str, ...]) -> list[int]:
 
 
 def label(cell: str) -> str:
-    """A ticker or group, without what the eye does not see, or a spreadsheet's guards: ="0700", '0700, '=A."""
+    """Return a ticker or group, without what the eye does not see, or a spreadsheet's guards: ="0700", '0700, '=A."""
     visible = re.sub(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff\u00ad]", "", unicodedata.normalize("NFKC", cell))
     return re.sub(r"""^="(.*)"$|^'([-=+@\d].*)""", r"\1\2", " ".join(visible.split()))
 

@@ -46,7 +46,7 @@ def _row(cells: Any) -> Row:
 
 
 def _text(cell: Any) -> str:
-    """A cell as text that has one reading: a float gets an exponent, so that 1.234 is never taken for 1,234."""
+    """Return a cell as text that has one reading: a float gets an exponent, so that 1.234 is never taken for 1,234."""
     value = cell.value
     if value is None:
         return ""

@@ -60,7 +60,7 @@ class Latest:
 
 
 def tail_margins(returns: pd.DataFrame) -> pd.DataFrame:
-    """The mean of each column's k worst returns less that of the column `benchmark`, a row for each k."""
+    """Return the mean of each column's k worst returns less that of the column `benchmark`, a row for each k."""
     index = returns[BENCHMARK].to_numpy()
     return pd.DataFrame(
         {name: -tail_shortfall(own.to_numpy(), index) for name, own in returns.items() if name != BENCHMARK}
@@ -68,12 +68,15 @@ def tail_margins(returns: pd.DataFrame) -> pd.DataFrame:
 
 
 def lost_in_simple_returns(decisions: pd.DataFrame) -> pd.Series:
-    """Where a decision dominates in its log scenarios, but not in the returns that it would really have earned."""
+    """Return where a decision dominates in its log scenarios, but not in the returns that it would have earned."""
     return decisions["dominates"] & ~decisions["dominates_simple"].fillna(True).astype(bool)
 
 
 def tally(decisions: pd.DataFrame) -> pd.DataFrame:
-    """A row for each strategy of a window. A count in simple returns is NaN unless every decision recorded it."""
+    """Return a row for each strategy of a window.
+
+    A count in simple returns is NaN unless every decision recorded it.
+    """
     by_strategy = decisions.assign(
         in_simple=decisions["dominates_simple"].astype(float),
         lost_by=-decisions["margin_simple"].where(lost_in_simple_returns(decisions)),

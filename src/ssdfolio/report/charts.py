@@ -129,7 +129,10 @@ def interval_chart(title: str, evidence: pd.DataFrame, lineup: Lineup) -> Chart 
 
 
 def _intervals(table: pd.DataFrame, lineup: Lineup, label: str, parity: float) -> Spec:
-    """`table` has the columns strategy, estimate, low and high. The index stands at `parity`."""
+    """Draw each strategy's estimate with its interval.
+
+    `table` has the columns strategy, estimate, low and high. The index stands at `parity`.
+    """
     traces = []
     for place, (name, value, low, high) in enumerate(table.itertuples(index=False)):
         colour = lineup.colours[name]

@@ -24,7 +24,7 @@ SPARE = ("#AA4499", "#999933", "#44AA99", "#5F7A8C", "#8C6D46", "#117733", "#EE6
 
 
 def colours(names: Iterable[str], types: Mapping[str, str] | None = None) -> dict[str, str]:
-    """Each name's colour, as "#RRGGBB".
+    """Return each name's colour, as "#RRGGBB".
 
     The first strategy of each built-in type has that type's colour. The others take spare colours in order, and those
     repeat once all are used.

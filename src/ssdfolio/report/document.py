@@ -44,7 +44,7 @@ def document(template: str, **values: Any) -> str:
 
 
 def number(value: float | None, style: str = ".2f") -> str:
-    """`value` in a format such as "+.1%", with a true minus sign and a dash for a missing one."""
+    """Return `value` in a format such as "+.1%", with a true minus sign and a dash for a missing one."""
     if pd.isna(value):
         return MISSING
     sign, rest = (style[0], style[1:]) if style.startswith("+") else ("", style)
@@ -52,12 +52,12 @@ def number(value: float | None, style: str = ".2f") -> str:
 
 
 def share(value: float) -> str:
-    """A percentage that reads 100% only if it is."""
+    """Return a percentage that reads 100% only if it is."""
     return number(min(value, 0.999) if value < 1 else value, ".1%")
 
 
 def basis_points(value: float | None) -> str:
-    """A return in basis points. What a solver's rounding leaves of 0 reads 0, and nothing else does."""
+    """Format a return in basis points. What a solver's rounding leaves of 0 reads 0, and nothing else does."""
     if value is None or pd.isna(value):
         return MISSING
     if abs(value) <= TOLERANCE:

@@ -15,7 +15,7 @@ SHEET_ROWS = 1_048_576
 
 
 def as_text(cell: str) -> str:
-    """`cell` for a CSV file, behind an apostrophe if a spreadsheet would run it."""
+    """Return `cell` for a CSV file, behind an apostrophe if a spreadsheet would run it."""
     return f"'{cell}" if cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
@@ -28,7 +28,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 
 def to_json(table: pd.DataFrame) -> bytes:
-    """A list of records. `DataFrame.to_json` would round the numbers."""
+    """Return a list of records. `DataFrame.to_json` would round the numbers."""
     dates = {name: table[name].astype("str") for name in table.select_dtypes("datetime")}
     records = table.assign(**dates).astype(object).where(table.notna(), None).to_dict("records")
     return ("[\n" + ",\n".join(json.dumps(record, ensure_ascii=False) for record in records) + "\n]\n").encode()

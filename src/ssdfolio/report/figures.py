@@ -47,12 +47,12 @@ class Chart:
 
     @classmethod
     def of(cls, title: str, figure: Spec) -> "Chart":
-        """A chart with one view."""
+        """Return a chart with one view."""
         return cls(title, {title: figure})
 
 
 def text(label: object) -> str:
-    """`label` as Plotly must be given it to show it literally: it reads tags and entities in every string.
+    """Return `label` as Plotly must be given it to show it literally: it reads tags and entities in every string.
 
     Example:
         >>> text("AT&T <old>")
@@ -79,7 +79,10 @@ def date_axis(dates: pd.Index) -> Spec:
 
 
 def rows_axis(labels: Sequence[str]) -> Spec:
-    """Rows by number, from the top. As categories, Plotly would merge or reorder tickers that look like numbers."""
+    """Return rows by number, from the top.
+
+    As categories, Plotly would merge or reorder tickers that look like numbers.
+    """
     return {
         "tickvals": list(range(len(labels))),
         "ticktext": [text(shortened(label, LONGEST_TICK)) for label in labels],
@@ -97,7 +100,10 @@ def rows_height(rows: int) -> int:
 
 
 def figure(traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, x: Sequence[Any] = (), **layout: Any) -> Spec:
-    """A figure in the house style. `x` stands for that of each trace that has none, so the file holds it once."""
+    """Return a figure in the house style.
+
+    `x` stands for that of each trace that has none, so the file holds it once.
+    """
     axis = {"gridcolor": GRID, "zerolinecolor": "#8a929c", "automargin": True, "ticklabelstandoff": 4}
     return {
         "data": list(traces),
@@ -118,7 +124,7 @@ def figure(traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, x: Sequence[Any] = 
 
 
 def line_traces(table: pd.DataFrame, colours: Mapping[str, str], decimals: int) -> list[Spec]:
-    """A line for each column. The page builds the legend from their names and colours."""
+    """Return a line for each column. The page builds the legend from their names and colours."""
     return [
         {
             "type": "scatter",
@@ -133,12 +139,12 @@ def line_traces(table: pd.DataFrame, colours: Mapping[str, str], decimals: int) 
 
 
 def stride(table: pd.DataFrame) -> int:
-    """How many rows each point must stand for to keep a chart of `table` within `MOST_POINTS`."""
+    """Return how many rows each point must stand for to keep a chart of `table` within `MOST_POINTS`."""
     return max(1, min(math.ceil(table.size / MOST_POINTS), len(table) // LEAST_POINTS))
 
 
 def time_series(table: pd.DataFrame, colours: Mapping[str, str], yaxis: Spec, decimals: int = 4) -> Spec:
-    """A figure with a line for each column of a table.
+    """Return a figure with a line for each column of a table.
 
     Args:
         table: A row a date. One of over 60,000 values is drawn at every so many rows, the last included.
@@ -156,7 +162,7 @@ def time_series(table: pd.DataFrame, colours: Mapping[str, str], yaxis: Spec, de
 
 
 def growth_chart(title: str, growth: pd.DataFrame, colours: Mapping[str, str]) -> Chart:
-    """The value of 1 invested, on a linear and on a log scale.
+    """Return the value of 1 invested, on a linear and on a log scale.
 
     Args:
         title: The caption.
@@ -175,12 +181,12 @@ def growth_chart(title: str, growth: pd.DataFrame, colours: Mapping[str, str]) -
 
 
 def by_strategy(rows: pd.DataFrame, values: str) -> pd.DataFrame:
-    """One window of a long table, as a row a date and a column a strategy, in their order."""
+    """Return one window of a long table, as a row a date and a column a strategy, in their order."""
     return spread(rows, "strategy", values)
 
 
 def spread(rows: pd.DataFrame, columns: str, values: str) -> pd.DataFrame:
-    """`pivot` by date, with the columns in their order of appearance, in a fifth of the time."""
+    """Return `pivot` by date, with the columns in their order of appearance, in a fifth of the time."""
     (down, dates), (across, names) = pd.factorize(rows["date"], sort=True), pd.factorize(rows[columns])
     table = np.full((len(dates), len(names)), np.nan)
     table[down, across] = rows[values]

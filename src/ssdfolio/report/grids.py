@@ -44,7 +44,7 @@ def number(value: float, form: str) -> str:
 
 
 def performance(results: Results, words: Wording) -> list[Grid]:
-    """For each window, growth with a row a year; or the summary, if the strategies do not fit side by side."""
+    """Give each window's growth with a row a year; or the summary, if the strategies do not fit side by side."""
     grids = []
     for window, summary in results.summary.groupby("window", sort=False):
         first, last = summary["first_day"].min(), summary["last_day"].max()
@@ -93,7 +93,7 @@ def performance_key(results: Results, study: Study) -> str:
 
 
 def latest_weights(results: Results, words: Wording) -> list[Grid]:
-    """For each window, the last portfolios side by side; or the largest holdings of each, if they do not fit."""
+    """Give each window's last portfolios side by side; or the largest holdings of each, if they do not fit."""
     grids = []
     for window, weights in results.weights.groupby("window", sort=False):
         last = weights[weights["date"] == weights.groupby("strategy")["date"].transform("max")]
@@ -125,7 +125,7 @@ def _largest(weights: pd.Series) -> str:
 
 
 def changes(table: pd.DataFrame, most: int) -> Grid:
-    """The count of each kind of change, and the `most` decisions that moved furthest."""
+    """Return the count of each kind of change, and the `most` decisions that moved furthest."""
     counts = table["change"].value_counts()
     moved = table[table["change"] == "changed"]
     title = (

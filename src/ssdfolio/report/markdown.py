@@ -64,7 +64,7 @@ def growth(results: Results, study: Study, words: Wording) -> str:
 
 
 def _halved(grid: Grid) -> list[Grid]:
-    """The UI lets a wide table run under its side panel."""
+    """Split a wide table in two. The UI lets a wide table run under its side panel."""
     if (size := len(grid.header)) <= MOST_COLUMNS:
         return [grid]
 

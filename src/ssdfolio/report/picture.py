@@ -24,7 +24,7 @@ LINE_HEIGHT = 21
 
 
 def growth_svg(daily: pd.DataFrame, window: int, study: Study | None = None) -> str:
-    """The value of 1 invested in each strategy, as SVG. It has a white ground, so it reads on a dark page too.
+    """Return the value of 1 invested in each strategy, as SVG. It has a white ground, so it reads on a dark page too.
 
     Args:
         daily: The `daily` table of a backtest.
@@ -92,7 +92,7 @@ def _legend(final: pd.Series, lineup: Lineup) -> list[str]:
 
 
 def round_levels(low: float, high: float) -> Vector:
-    """Evenly spaced round numbers that cover the range."""
+    """Return evenly spaced round numbers that cover the range."""
     high = max(high, low + 0.001)
     rough = (high - low) / (MOST_TICKS - 1)
     unit = 10.0 ** math.floor(math.log10(rough))
@@ -101,7 +101,7 @@ def round_levels(low: float, high: float) -> Vector:
 
 
 def date_labels(dates: pd.DatetimeIndex) -> dict[int, str]:
-    """Labels by row: where years start, or months if the span holds too few years, or else days."""
+    """Return labels by row: where years start, or months if the span holds too few years, or else days."""
     for style in ("%Y", "%Y-%m", "%Y-%m-%d"):
         labels = dates.strftime(style)
         starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1

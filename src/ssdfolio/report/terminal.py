@@ -19,7 +19,10 @@ Row = Sequence[str]
 
 
 def lines(grid: Grid, width: int | None) -> Iterator[str]:
-    """The grid as text. Where it is wider than `width`, the header folds at hyphens, and then the columns divide."""
+    """Yield the grid as text.
+
+    Where it is wider than `width`, the header folds at hyphens, and then the columns divide.
+    """
     if grid.title:
         yield from wrapped(grid.title, width)
     if not grid.rows and not grid.totals:
@@ -47,12 +50,12 @@ def lines(grid: Grid, width: int | None) -> Iterator[str]:
 
 
 def wrapped(text: str, width: int | None) -> list[str]:
-    """A paragraph as lines that fit the width."""
+    """Return a paragraph as lines that fit the width."""
     return _pieces(printable(text), width) if width else [printable(text)]
 
 
 def grid_of(table: pd.DataFrame, title: str = "") -> Grid:
-    """Any result table: its labels, then its numbers, then its sentences."""
+    """Arrange any result table: its labels, then its numbers, then its sentences."""
     if len(table):
         table = table.dropna(axis=1, how="all")
     sentences = [name for name in table if name in SENTENCES]
@@ -72,7 +75,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _figure(value: float, tiny: bool) -> str:
-    """What a solver's rounding leaves of 0 reads as 0, and nothing else does."""
+    """Format one number of a column. What a solver's rounding leaves of 0 reads as 0, and nothing else does."""
     if pd.isna(value):
         return ""
     if abs(value) <= TOLERANCE:
@@ -81,7 +84,10 @@ def _figure(value: float, tiny: bool) -> str:
 
 
 def _pieces(text: str, size: int) -> list[str]:
-    """`text` broken at spaces, and within a word only if that is longer than `size`. Wide letters count twice."""
+    """Return `text` broken at spaces, and within a word only if that is longer than `size`.
+
+    Wide letters count twice.
+    """
     if cell_len(text) <= size:
         return [text]
     pieces: list[str] = []
@@ -113,7 +119,10 @@ def _folded(names: Row) -> list[list[str]]:
 
 
 def _parts(natural: Sequence[int], width: int | None, labels: int, sentences: range) -> list[dict[int, int]]:
-    """Groups of columns that fit the width, as column to size. Each starts with the labels, or the first of them."""
+    """Return groups of columns that fit the width, as column to size.
+
+    Each starts with the labels, or the first of them.
+    """
     if not width or _span(natural) <= width:
         return [dict(enumerate(natural))]
     least = [

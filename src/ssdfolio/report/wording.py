@@ -56,5 +56,5 @@ def costs(method: Method, *, by_stock: bool = False) -> str:
 
 
 def shortened(label: str, size: int) -> str:
-    """`label` cut in the middle, since long labels tend to differ at their ends."""
+    """Return `label` cut in the middle, since long labels tend to differ at their ends."""
     return label if len(label) <= size else f"{label[: size // 2]}…{label[size // 2 + 1 - size :]}"

@@ -82,7 +82,7 @@ class Forecaster:
         return "features" in self._call.inputs
 
     def expected_returns(self, window: Window) -> Vector:
-        """(stocks,) the function's yearly returns, in the window's order."""
+        """Return the function's yearly returns (stocks,), in the window's order."""
         return forecasts_in_order(self._call(window, {}), window.tickers)
 
 
@@ -227,7 +227,7 @@ def _as_first_purchase(optimiser: Any) -> None:
 
 
 def _splits_the_target(estimator: Any) -> bool:
-    """Whether it would slice `y` by asset, which fails on an index."""
+    """Return whether it would slice `y` by asset, which fails on an index."""
     from skfolio.optimization import NestedClustersOptimization
 
     return any(isinstance(part, NestedClustersOptimization) for part in _parts(estimator))

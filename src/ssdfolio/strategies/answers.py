@@ -21,7 +21,7 @@ HIGHEST_TYPICAL_FORECAST = 1.0  # a year; a median beyond it is a percentage or 
 
 
 def within_mandate(answer: Any, window: Window, mandate: Mandate) -> Allocation:
-    """`answer`, or the closest allowed portfolio. InputError if it is not long-only and fully invested."""
+    """Return `answer`, or the closest allowed portfolio. InputError if it is not long-only and fully invested."""
     allocation = _as_allocation(answer)
     weights = _in_order(allocation.weights, window.tickers)
     if not mandate.breaches(weights):
@@ -74,7 +74,7 @@ def forecasts_in_order(answer: Any, tickers: tuple[str, ...]) -> Vector:
 
 
 def checked_state(state: State) -> State:
-    """`state` as the store would give it back, so that a resumed run decides as an unbroken one does."""
+    """Return `state` as the store would give it back, so that a resumed run decides as an unbroken one does."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.generic | np.ndarray | pd.Index):

@@ -61,14 +61,14 @@ class BaseStrategy(WindowSettings):
         return self.type_name, self.version, changed | self.model_dump(include=_ALWAYS_IN_THE_KEY)
 
     def mandate(self, window: Window, holdings: Holdings | None) -> Mandate | None:
-        """The portfolios that are allowed. InputError if there are none."""
+        """Return the portfolios that are allowed. InputError if there are none."""
         return None
 
     @abstractmethod
     def decide(self, window: Window, holdings: Holdings | None = None, state: State | None = None) -> Allocation: ...
 
     def explain(self, window: Window, holdings: Holdings | None = None, state: State | None = None) -> pd.DataFrame:
-        """Why each stock has its weight. It decides again, from the state before the decision.
+        """Return why each stock has its weight. It decides again, from the state before the decision.
 
         Returns:
             By ticker: `mean`, the stock's yearly mean return; `tail_return`, its mean return a row in the tails that
@@ -84,7 +84,7 @@ class MandatedStrategy(MandateSettings, BaseStrategy):
         return mandate_of(self, window, holdings)
 
     def decide(self, window: Window, holdings: Holdings | None = None, state: State | None = None) -> Allocation:
-        """The strategy's answer, rechecked against the mandate, with every departure from the plan recorded.
+        """Return the strategy's answer, rechecked against the mandate, with every departure from the plan recorded.
 
         A solver's failure leads to a second try, and then to a portfolio that only keeps the mandate.
         """
@@ -161,7 +161,7 @@ class Strategy(MandatedStrategy):
 
     @abstractmethod
     def allocate(self, window: Window, holdings: Holdings | None, state: State) -> Answer:
-        """The weights for one rebalance: a Series or dict by ticker, an array in the window's order, or an Allocation.
+        """Return the weights as a Series or dict by ticker, an array in the window's order, or an Allocation.
 
         Args:
             window: The returns before the rebalance.
@@ -182,7 +182,7 @@ class Optimiser(MandatedStrategy):
 
     @abstractmethod
     def optimise(self, window: Window, mandate: Mandate, holdings: Holdings | None, state: State) -> Allocation:
-        """The best weights within `mandate`."""
+        """Return the best weights within `mandate`."""
 
     def _answer(self, window: Window, mandate: Mandate, holdings: Holdings | None, state: State) -> Allocation:
         return self.optimise(window, mandate, holdings, state)

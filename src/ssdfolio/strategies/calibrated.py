@@ -53,7 +53,7 @@ class Calibrated(CalibrationSettings, Dominating):
         return replace(super().optimise(window, mandate, holdings, state), tail_scale=state["scale"])
 
     def _learnt(self, holdings: Holdings, state: State) -> State:
-        """The scale, and the returns of the portfolio and of the index that it has not yet learnt from."""
+        """Return the scale, and the returns of the portfolio and of the index that it has not yet learnt from."""
         scale = state.get("scale", FIRST_SCALE * self.tail_target)
         own, index = (
             np.append(state.get("own", ()), holdings.returns),

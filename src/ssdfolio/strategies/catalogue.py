@@ -196,7 +196,10 @@ def _own_settings(rule: Any) -> Set[str]:
 
 
 def _configured(rule: Any, own: Mapping[str, Any], defaults: Mapping[str, Any]) -> BaseStrategy:
-    """A setting is the strategy's own, or else the study's, or else its type's default."""
+    """Build the strategy with its settings.
+
+    A setting is the strategy's own, or else the study's, or else its type's default.
+    """
     if isinstance(rule, BaseStrategy):
         rule, own = type(rule), {**rule.given, **own}
     if isinstance(rule, type) and issubclass(rule, BaseStrategy):

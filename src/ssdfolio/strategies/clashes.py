@@ -55,7 +55,10 @@ def check_names(
 
 
 def attainable(mandate: Mandate) -> Mandate:
-    """`mandate`, with an example of an allowed portfolio if one takes a solver to find. InputError if there is none."""
+    """Return `mandate`, with an example of an allowed portfolio if one takes a solver to find.
+
+    InputError if there is none.
+    """
     _check_bounds(mandate)
     groups = _plain_groups(mandate)
     if all(isinstance(rule, StockBound) or rule in groups for rule in mandate.rules):
@@ -72,7 +75,7 @@ def attainable(mandate: Mandate) -> Mandate:
 
 
 def _example(mandate: Mandate) -> Vector:
-    """Some allowed portfolio, by the quickest means that finds one. InfeasibleError if there is none."""
+    """Return some allowed portfolio, by the quickest means that finds one. InfeasibleError if there is none."""
     if not mandate.breaches(even := mandate.with_room().nearby(np.full(mandate.size, 1 / mandate.size))):
         return even
     if (limit := mandate.tracking) and not mandate.linear.breaches(even):
@@ -140,7 +143,7 @@ def _labels(rules: Sequence[Rule]) -> str:
 
 
 def _plain_groups(mandate: Mandate) -> list[GroupBound]:
-    """The groups that share no stock and whose bounds are not active, which `_check_bounds` settles."""
+    """Return the groups that share no stock and whose bounds are not active, which `_check_bounds` settles."""
     return [group for group in mandate.disjoint_groups if group.of_index is None]
 
 
@@ -181,7 +184,7 @@ def _floor_above_cap(mandate: Mandate, stock: int) -> str:
 
 
 def _rounded(share: float, *, up: bool) -> str:
-    """`share` to two figures, rounded to the side on which the advice works."""
+    """Return `share` to two figures, rounded to the side on which the advice works."""
     scale = 10 ** (1 - math.floor(math.log10(share)))
     return f"{(math.ceil if up else math.floor)(round(share * scale, 9)) / scale:g}"
 
@@ -253,7 +256,7 @@ def _caps(mandate: Mandate, stocks: Mask | bool = True) -> str:
 
 
 def _settings(rules: Sequence[StockBound], bounds: Vector, stocks: Mask) -> str:
-    """The settings behind these stocks' `bounds`, each with its value if it has just one."""
+    """Return the settings behind these stocks' `bounds`, each with its value if it has just one."""
     labels = []
     for rule in rules:
         if (behind := stocks & (np.abs(rule.limits - bounds) <= ROUNDING)).any():

@@ -126,7 +126,10 @@ class Code:
 
 
 def _module_sources(name: str) -> Sources:
-    """An installed package with a version changes only with that, and is too large to read on every run."""
+    """Find the sources whose edits would change a module's results.
+
+    An installed package with a version changes only with that, and is too large to read on every run.
+    """
     file, package = Path(importlib.import_module(name).__file__ or ""), sys.modules[name.partition(".")[0]]
     if file.suffix != ".py" or (hasattr(package, "__version__") and "site-packages" in file.parts):
         return {name: Source(str(getattr(package, "__version__", "")).encode(), file)}

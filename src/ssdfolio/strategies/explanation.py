@@ -23,7 +23,7 @@ def explanation(window: Window, limits: Sequence[str], tail_return: Vector | flo
 
 
 def limits_reached(mandate: Mandate, weights: Vector) -> list[str]:
-    """For each stock, the most particular limit that it sits on, or ""."""
+    """Return for each stock, the most particular limit that it sits on, or ""."""
     limits = np.full(mandate.size, "", dtype=object)
     for rule in sorted(mandate.rules, key=_particularity, reverse=True):
         name = f"{rule.name} {rule.subject}" if isinstance(rule, ExposureBound) else rule.name
@@ -41,7 +41,10 @@ def _particularity(rule: Rule) -> int:
 def priced_explanation(
     window: Window, mandate: Mandate, objective: Objective, best: Solution, tail_name: Callable[[Vector], str]
 ) -> pd.DataFrame:
-    """From the duals. A cut pulls on a stock by its price times the stock's excess over the portfolio in that cut."""
+    """Explain from the duals.
+
+    A cut pulls on a stock by its price times the stock's excess over the portfolio in that cut.
+    """
     weights, held = best.weights, best.weights > 0
     cuts, prices = best.cuts[best.cut_prices > PRICED], best.cut_prices[best.cut_prices > PRICED]
     rows, is_tail = cuts[:, :-2], ~TrackingLimit.is_tangent(cuts)
@@ -76,7 +79,7 @@ def priced_explanation(
 
 
 def _brake(mandate: Mandate, objective: Objective, weights: Vector) -> str:
-    """What keeps out a stock that is worth more than one that is held, or ""."""
+    """Return what keeps out a stock that is worth more than one that is held, or ""."""
     if any(np.count_nonzero(weights) >= limit.most for limit in mandate.of_kind(MaxHoldings)):
         return "max_holdings"
     if any(limit.is_reached(weights) for limit in mandate.of_kind(TurnoverLimit)):

@@ -36,7 +36,7 @@ def mandate_of(
     cap: Caps | None = None,
     costs: bool = False,
 ) -> Mandate:
-    """The mandate, with the strategy's own `cap` beside it. InputError if no portfolio meets it.
+    """Return the mandate, with the strategy's own `cap` beside it. InputError if no portfolio meets it.
 
     It knows the holdings if turnover is limited or `costs` count. A window with no rows gives only the rules that
     need no returns and no features.
@@ -61,7 +61,7 @@ def account_mandate(
     *,
     target: Vector | None = None,
 ) -> Mandate:
-    """The model portfolio's mandate with an account's own rules on top. InputError if no portfolio meets both.
+    """Return the model portfolio's mandate with an account's own rules on top. InputError if no portfolio meets both.
 
     A stock that the account excludes has no floor, as if it were not eligible.
 
@@ -95,7 +95,7 @@ def account_mandate(
 
 
 def nearest(target: Vector, mandate: Mandate, low: Vector | None = None, high: Vector | None = None) -> Vector:
-    """The portfolio at the least Euclidean distance from `target` that keeps the mandate: `target` itself, if it does.
+    """Return the allowed portfolio at the least Euclidean distance from `target`, which may be `target` itself.
 
     Under rules that count positions, the largest of `target` are kept, which is near but not proven the nearest.
 
@@ -148,7 +148,7 @@ def _redeclared(kind: type) -> set[str]:
 
 
 def _rules(settings: MandateSettings, window: Window) -> Iterator[Rule]:
-    """Every rule but the turnover limit. Where two set the same bound, messages name the earlier."""
+    """Yield every rule but the turnover limit. Where two set the same bound, messages name the earlier."""
     size, has_rows = len(window.tickers), bool(len(window.benchmark))
     if settings.min_weight:
         yield Floors("min_weight", np.full(size, settings.min_weight), settings.min_weight)
@@ -211,7 +211,7 @@ def _total(weights: dict[str, float], tickers: Collection[str]) -> float:
 
 
 def _floors_out_of_reach(settings: MandateSettings, window: Window) -> dict[str, str]:
-    """The concession, if a rule asks for a stock that is not eligible."""
+    """Return the concession, if a rule asks for a stock that is not eligible."""
     floored = {"weight_bounds": [ticker for ticker, bounds in settings.weight_bounds.items() if bounds.min]}
     if (most := settings.max_active_weight) is not None and len(window.benchmark):
         index = _index_weights(window, "max_active_weight")
@@ -225,7 +225,7 @@ def _floors_out_of_reach(settings: MandateSettings, window: Window) -> dict[str,
 
 
 def _trading_from(holdings: Holdings | None, mandate: Mandate, *, costs: bool = False) -> Mandate:
-    """`mandate` with the holdings and the turnover limit, which gives way by the least that the other rules need."""
+    """Add the holdings and the turnover limit, which gives way by the least that the other rules need."""
     if holdings is None or (mandate.max_turnover is None and not costs):
         return mandate
     held = mandate.vector(holdings.weights)
@@ -250,7 +250,7 @@ def _trading_from(holdings: Holdings | None, mandate: Mandate, *, costs: bool = 
 
 
 def _least_trade(mandate: Mandate, held: Vector) -> tuple[Vector, float, bool]:
-    """The allowed portfolio that trades least, the leeway that solvers need beyond it, and whether it is proven."""
+    """Return the allowed portfolio that trades least, the leeway that solvers need, and whether it is proven."""
     leeway = LEEWAY if mandate.tracking else 0.0
     with suppress(SolverError):
         if not mandate.breaches(stillest := mandate.nearby(held)) or mandate.example is None:

@@ -65,15 +65,15 @@ class Dominating(ObjectiveSettings, Optimiser):
         return mandate_of(self, window, holdings, costs=costs)
 
     def benchmark(self, window: Window, holdings: Holdings | None, state: State) -> Vector:
-        """The returns to dominate."""
+        """Return the returns to dominate."""
         return window.benchmark
 
     def dominance(self, window: Window, benchmark: Vector) -> Dominance:
-        """The constraint, as the solvers read it."""
+        """Return the constraint, as the solvers read it."""
         return SecondOrder(window.scenarios, benchmark, window.probabilities)
 
     def certifies(self, portfolio: Vector, benchmark: Vector, probabilities: Vector | None, theta: float) -> bool:
-        """Whether the constraint holds with a margin of `theta`, from the returns alone."""
+        """Return whether the constraint holds with a margin of `theta`, from the returns alone."""
         return bool(tail_shortfall(portfolio, benchmark, probabilities).max() + theta <= TOLERANCE)
 
     def optimise(self, window: Window, mandate: Mandate, holdings: Holdings | None, state: State) -> Allocation:
@@ -99,7 +99,7 @@ class Dominating(ObjectiveSettings, Optimiser):
         return priced_explanation(window, mandate, objective, best, lambda cut: self._tail_name(window, dominance, cut))
 
     def _solve(self, window: Window, mandate: Mandate, benchmark: Vector) -> tuple[Objective, Solution]:
-        """The best portfolio, and the objective that it is the best for."""
+        """Return the best portfolio, and the objective that it is the best for."""
         dominance = self.dominance(window, benchmark)
         objective = self._objective(window, mandate, dominance)
         planes = CuttingPlanes(dominance, warm=not isinstance(dominance, PartialMoments), second_try=window.second_try)
@@ -112,7 +112,7 @@ class Dominating(ObjectiveSettings, Optimiser):
         return charged, search_from(best, planes, charged, mandate)
 
     def _objective(self, window: Window, mandate: Mandate, dominance: Dominance) -> Objective:
-        """The objective in percent a row."""
+        """Return the objective in percent a row."""
         if self.maximises_margin:
             gain = np.zeros(mandate.size)
         elif window.expected_returns is None:
@@ -253,14 +253,17 @@ class Tsd(Dominating):
 
 
 def search_from(known: Solution, planes: CuttingPlanes, objective: Objective, mandate: Mandate) -> Solution:
-    """The best for a further objective, where `known` is an allowed portfolio. Any gap of that one carries over."""
+    """Return the best for a further objective, where `known` is an allowed portfolio.
+
+    Any gap of that one carries over.
+    """
     within = mandate if mandate.example is None else replace(mandate, example=known.weights)
     found = maximise(planes, objective, within)
     return replace(found, gap=max(found.gap or 0.0, known.gap)) if known.gap else found
 
 
 def narrowed(window: Window, scale: float) -> Vector:
-    """The index's returns, with each one's distance from their mean multiplied by `scale`."""
+    """Return the index's returns, with each one's distance from their mean multiplied by `scale`."""
     returns = window.benchmark
     if scale == 1:
         return returns
@@ -268,6 +271,6 @@ def narrowed(window: Window, scale: float) -> Vector:
 
 
 def row_unit(window: Window) -> str:
-    """The word for one row: day, week or month."""
+    """Return the word for one row: day, week or month."""
     frequencies = (DAILY, WEEKLY, MONTHLY)
     return min(frequencies, key=lambda frequency: abs(frequency.periods_per_year - window.periods_per_year)).unit

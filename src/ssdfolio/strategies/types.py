@@ -21,7 +21,7 @@ BETA = "beta"  # the one exposure that needs no feature
 
 
 def halving_probabilities(rows: int, half_life: float) -> Vector:
-    """Probabilities that sum to 1 and halve every `half_life` rows back from the last.
+    """Return probabilities that sum to 1 and halve every `half_life` rows back from the last.
 
     Example:
         >>> (7 * halving_probabilities(3, half_life=1)).round(6).tolist()
@@ -91,11 +91,11 @@ class Window:
         return pd.DataFrame(self.scenarios, self.dates, list(self.tickers), copy=True)
 
     def in_group(self, name: str) -> frozenset[str]:
-        """The tickers, eligible or not, in a group such as "Banks" or "country:DE"."""
+        """Return the tickers, eligible or not, in a group such as "Banks" or "country:DE"."""
         return tickers_in_group(name, self.groups, self.groupings)
 
     def exposure(self, name: str) -> Vector:
-        """(stocks,) the feature `name`, in which a stock with no value takes the median of the eligible stocks.
+        """Return the feature `name` (stocks,), in which a stock with no value takes the median of the eligible stocks.
 
         Unless a feature has that name, "beta" is Cov(stock, index) / Var(index) under the rows' probabilities.
         """
@@ -107,7 +107,7 @@ class Window:
         return np.asarray(values.fillna(values.median()), dtype=float)
 
     def benchmark_exposure(self, name: str) -> float:
-        """Σ index weight × the feature `name`, over the index's members. The index's own beta is 1."""
+        """Return Σ index weight × the feature `name`, over the index's members. The index's own beta is 1."""
         if self.features is None or name not in self.features:
             return 1.0
         if self.benchmark_weights is None:
@@ -126,7 +126,7 @@ class Window:
 
 
 def tickers_in_group(name: str, groups: Mapping[str, str], groupings: Groupings) -> frozenset[str]:
-    """Those in the group `name` of `groups`; or, for "column:value", those with that value in a grouping."""
+    """Return the tickers in a group of `groups`, or in a grouping's group named as "column:value"."""
     column, _, value = name.partition(":")
     if value and column in groupings:
         groups, name = groupings[column], value
@@ -187,7 +187,7 @@ class Allocation:
     state: State | None = None
 
     def marked(self, name: str, why: str | None) -> Self:
-        """The same weights, with one more fallback on record. Several names are joined by "+"."""
+        """Return the same weights, with one more fallback on record. Several names are joined by "+"."""
         return replace(
             self.noting(why),
             status="failed" if self.status == "failed" else "fallback",

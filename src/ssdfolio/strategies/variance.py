@@ -28,7 +28,7 @@ class LeastVariance(Optimiser):
 
     @abstractmethod
     def risk_model(self, window: Window) -> Matrix:
-        """Σ, (stocks, stocks)."""
+        """Return Σ, (stocks, stocks)."""
 
     @model_validator(mode="after")
     def _has_its_solver(self) -> Self:
@@ -56,7 +56,10 @@ class TargetReturn(TargetSettings, LeastVariance):
     uses_expected_returns: ClassVar[bool] = True
 
     def mandate(self, window: Window, holdings: Holdings | None) -> Mandate:
-        """A cap that the user chose is as hard as any rule. The default gives way, as on fewer than five stocks."""
+        """Return the mandate, with the cap of mean-variance.
+
+        A cap that the user chose is as hard as any rule. The default gives way, as on fewer than five stocks.
+        """
         cap, size = self.mean_variance_cap, len(window.tickers)
         try:
             return mandate_of(self, window, holdings, cap=Caps("mean_variance_cap", np.full(size, cap), cap))

@@ -77,7 +77,7 @@ def test_returns_come_back_as_fractions(columns, cells):
     assert columns(one_column(*cells), input="simple-returns")["A"] == pytest.approx(RETURNS, abs=1e-15)
 
 
-def test_returns_of_doubtful_size_need_their_unit(columns):
+def test_returns_of_unclear_size_need_their_unit(columns):
     text = one_column(*(12 * RETURNS))
     with pytest.raises(InputError, match=r"percent or a fraction.*--return-unit"):
         columns(text, input="log-returns")

@@ -67,4 +67,4 @@ def test_an_unknown_file_of_several_tables_needs_one_named(columns):
 )
 def test_an_unused_column_that_could_bear_on_returns_is_a_warning(quotes, header, unused):
     found = quotes(f"date,ticker,{header}\n2024-01-15,A,1.5,2.5\n")
-    assert [(one.severity, one.check) for one in found.findings] == [("warning", "unused-column")] * unused
+    assert [(finding.severity, finding.check) for finding in found.findings] == [("warning", "unused-column")] * unused

@@ -44,7 +44,7 @@ def test_crsp_gives_its_total_return_by_permno_with_the_raw_close_beside_it(quot
     assert (found.kind, checks(found), found.indices) == ("simple-returns", [], {case("vwretd"), case("sprtrn")})
     assert_table(found.values.iloc[:, :2], NEW=[nan, 0.05, 0], BAD=[0.1, nan, 0.8 * 0.5 - 1])
     assert_table(found.raw_close, NEW=[40, 21, 19], BAD=[10, nan, 8])
-    endings = [(one.ticker, str(one.date)) for one in found.findings if one.check == "delisting"]
+    endings = [(finding.ticker, str(finding.date)) for finding in found.findings if finding.check == "delisting"]
     assert endings == [("BAD", "2024-01-17")]
 
 
@@ -64,7 +64,7 @@ def test_read_prices_compounds_a_vendors_returns_to_end_at_the_latest_close(writ
 def test_cizs_return_has_the_delisting_return_in_it_already(quotes):
     found = quotes(CIZ)
     assert_table(found.values, A=[0.01, -1], B=[0.02, nan])
-    assert [one.ticker for one in found.findings if one.check == "delisting"] == ["A"]
+    assert [finding.ticker for finding in found.findings if finding.check == "delisting"] == ["A"]
 
 
 def test_a_delisting_return_in_a_row_of_its_own_is_the_last_return(quotes):

@@ -82,7 +82,7 @@ def outcome(name):
 def test_yahoos_own_faults(name, growth, severities):
     repaired = outcome(f"yahoo-dividends/{name}.csv")
     assert np.exp(repaired.returns.sum().item()) == pytest.approx(growth, rel=0.02)
-    assert {one.severity for one in repaired.findings if one.check == "dividends"} == severities
+    assert {finding.severity for finding in repaired.findings if finding.check == "dividends"} == severities
 
 
 def test_a_dividend_that_just_makes_up_for_the_fall_gives_no_return():

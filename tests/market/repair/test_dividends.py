@@ -31,7 +31,7 @@ def test_dividends_and_a_split_are_applied_together():
 def test_a_special_dividend_of_half_the_price_is_no_split():
     market = market_of(*paying(1.0, [150]))
     assert has_true_returns(market)
-    assert [one.check for one in market.findings] == ["dividends"]
+    assert [finding.check for finding in market.findings] == ["dividends"]
 
 
 def test_adjusted_closes_get_no_dividends_again():

@@ -39,7 +39,7 @@ def test_a_listed_split_is_applied_exactly_once_whatever_the_vendor_did(vendor, 
     assert has_true_returns(market)
     assert np.allclose(market.prices, CLEAN, rtol=1e-12)
     assert np.allclose(market.raw_close, scaled((0, 150, ratio)), rtol=1e-12)
-    assert {one.severity for one in market.findings} - {"note"} == ({"repair"} if vendor else set())
+    assert {finding.severity for finding in market.findings} - {"note"} == ({"repair"} if vendor else set())
 
 
 def test_a_split_in_both_the_source_and_the_file_is_applied_once(splits_file):
@@ -61,7 +61,7 @@ def test_a_split_on_a_day_with_no_price_falls_on_the_next():
 def test_splits_outside_the_data_change_nothing_and_a_strange_ticker_is_named(splits_file):
     market = market_of(CLEAN, splits=splits_file("A0,2001-01-02,2", f"A0,{DAYS[0].date()},2", "a9,2018-06-01,2"))
     assert is_untouched(market, CLEAN)
-    assert [(one.check, "a9" in one.message) for one in market.findings] == [("unknown-ticker", True)]
+    assert [(finding.check, "a9" in finding.message) for finding in market.findings] == [("unknown-ticker", True)]
 
 
 def test_a_split_just_after_the_last_close_is_warned_of():

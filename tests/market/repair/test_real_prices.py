@@ -24,7 +24,7 @@ def outcome(name):
 
 
 def named(findings, severity):
-    return {f"{one.ticker} {one.date}" for one in findings if one.severity == severity}
+    return {f"{finding.ticker} {finding.date}" for finding in findings if finding.severity == severity}
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_the_dax_has_its_faults_repaired_or_reported_and_its_crashes_kept():
         pytest.approx({"DB1 2007-06-11": 2, "FRE 2014-07-31": 3, "FRE 2014-08-04": 1 / 3})
     )
     findings = validate(market)
-    assert [one.ticker for one in findings if one.check == "stale-run"] == ["BAYN"]
+    assert [finding.ticker for finding in findings if finding.check == "stale-run"] == ["BAYN"]
     assert not named(findings, "error")
 
 
@@ -89,7 +89,7 @@ def test_yahoos_faults_are_repaired_as_yfinance_expects(name):
 def test_a_break_that_the_listed_ratio_does_not_explain_is_flagged():
     quotes, repaired = outcome("yahoo-faults/SPM-MI-1d-bad-stock-split.csv")
     assert repaired.prices.equals(quotes.values)
-    assert [(one.check, str(one.date)) for one in repaired.findings] == [("unclear-split", "2022-06-20")]
+    assert [(finding.check, str(finding.date)) for finding in repaired.findings] == [("unclear-split", "2022-06-20")]
 
 
 @pytest.mark.parametrize("name", ["exports/alphavantage_aapl.csv", "exports/yahoo_2016_nke.csv"])

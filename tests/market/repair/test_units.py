@@ -21,7 +21,7 @@ def test_prices_in_the_wrong_unit_are_brought_back(spans, factor):
     assert has_true_returns(market)
     assert np.allclose(market.prices, CLEAN, rtol=1e-12)
     assert np.allclose(market.raw_close, CLEAN, rtol=1e-12)
-    assert [one.check for one in market.findings] == ["unit-slip"] * len(spans)
+    assert [finding.check for finding in market.findings] == ["unit-slip"] * len(spans)
 
 
 def test_a_whole_row_in_the_wrong_unit_is_repaired_with_its_index():
@@ -47,7 +47,7 @@ def test_a_collapse_is_a_real_loss(prices):
     market = market_of(prices)
     assert is_untouched(market, prices)
     assert market.raw_close.equals(prices)
-    assert [(one.severity, one.check) for one in market.findings][:1] == [("warning", "possible-split")]
+    assert [(finding.severity, finding.check) for finding in market.findings][:1] == [("warning", "possible-split")]
 
 
 def test_a_reverse_split_months_later_does_not_undo_a_collapse():
@@ -74,4 +74,4 @@ def test_a_recent_reverse_split_leaves_the_closes_as_traded_and_asks_to_be_liste
     assert found(market.findings)[-1] == ("warning", "possible-split", "A0", row)
 
     (path := tmp_path / "splits.csv").write_text("ticker,date,ratio\n" + market.findings[-1].message.split()[-1])
-    assert "warning" not in {one.severity for one in market_of(prices, quotes, splits=path).findings}
+    assert "warning" not in {finding.severity for finding in market_of(prices, quotes, splits=path).findings}

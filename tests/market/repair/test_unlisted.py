@@ -46,7 +46,7 @@ def _flat(prices, start, stop, wobble):
 def test_weaker_evidence_gives_a_warning_and_no_repair(prices):
     market = market_of(prices)
     assert np.array_equal(market.prices, prices, equal_nan=True)
-    assert [(one.severity, one.check) for one in market.findings] == [("warning", "possible-split")]
+    assert [(finding.severity, finding.check) for finding in market.findings] == [("warning", "possible-split")]
 
 
 def test_the_study_can_overrule_it():

@@ -176,5 +176,5 @@ def own_layout(keys: TransactionKeys) -> Layout:
 
 
 def _with_fee_as_cost(row: Transaction, _: Sheet) -> list[Transaction]:
-    """Files with signed amounts disagree on the sign of a fee."""
+    """Make the fee positive. Files with signed amounts disagree on the sign of a fee."""
     return [replace(row, fee=abs(row.fee))]

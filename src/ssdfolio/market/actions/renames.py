@@ -79,7 +79,7 @@ def _marked_pending(renames: list[Action], quotes: Quotes, until: dt.date | None
 
 
 def _are_one_stock(quotes: Quotes, old: str, new: str | None, days: slice = slice(None)) -> bool:
-    """Whether two columns agree on the days that both have. They do if they share no return."""
+    """Return whether two columns agree on the days that both have. They do if they share no return."""
     both = quotes.values.reindex(columns=[old, new]).loc[days].dropna()
     returns = np.log(both).diff() if quotes.kind == "prices" else both
     return not (returns[old] - returns[new]).abs().median() > SAME_RETURNS
@@ -178,5 +178,5 @@ def _with_facts_of(quotes: Quotes, old: str, new: str) -> Quotes:
 
 
 def _is_replaced(missing: Finding, quotes: Quotes, old: str, new: str) -> bool:
-    """Whether the name that Yahoo lacks is the old one, or a new one that it has never served."""
+    """Return whether the name that Yahoo lacks is the old one, or a new one that it has never served."""
     return new in quotes.values and (missing.ticker == old or (missing.ticker == new and missing.date is None))

@@ -116,7 +116,7 @@ class ColumnFinder:
         return {field: columns[places[0]] for field, places in found.items() if places and field is not Field.OTHER}
 
     def _consistent(self, fields: Fields, *, returns_named: bool) -> Fields:
-        """Of the ways to a total return, only one: the returns, the adjusted close, or the close and its factors."""
+        """Keep one way to a total return: the returns, the adjusted close, or the close and its factors."""
         if Field.TRADED in fields and fields[Field.TRADED] == fields.get(Field.CLOSE):
             del fields[Field.TRADED]
         if self.options.holds_returns and Field.RETURN not in fields:
@@ -164,7 +164,7 @@ class ColumnFinder:
         return called_so or kinds[Field.CLOSE]
 
     def _unknown_close(self, names: Names, unknown: list[int]) -> list[int]:
-        """Where no name is that of a close: the one column of numbers left, if it is alone or completes a bar."""
+        """Find a close of unknown name: the one column of numbers left, if it is alone or completes a bar."""
         numeric = [column for column in unknown if not holds_text(self.table.columns[column])]
         like_close = [column for column in numeric if re.match("clos|schluss", words.fold(names[column]))]
         found = like_close or (numeric if len(unknown) == len(names) else [])

@@ -78,7 +78,7 @@ class Grid:
             )
 
     def _remedy(self, row: int, other: int) -> str:
-        """For two rows of one day and ticker, by what else differs between them."""
+        """Return the remedy for two rows of one day and ticker, by what else differs between them."""
         (ours,), (theirs,) = self.table.rows(row, row + 1), self.table.rows(other, other + 1)
         differing = [column for column, cell in enumerate(ours) if cell != theirs[column]]
         if 0 in differing or any(self.table.names[column].strip("<>").lower() == "time" for column in differing):

@@ -198,7 +198,7 @@ def _report_unused(table: Sheet) -> None:
 
 
 def _is_cash(row: Row) -> bool:
-    """With a quantity, only a plain name is cash. Without one, the name may stand in the description."""
+    """Tell cash by its name. With a quantity only a plain name counts, and without one the description too."""
     if row[0] and is_number(row[1]):
         return _CASH_ALONE.fullmatch(row[0]) is not None
     return any(map(_CASH.search, [row[0]] if row[0] else row[2:3]))

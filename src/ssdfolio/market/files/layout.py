@@ -170,7 +170,10 @@ def _namesakes_apart(table: Sheet, headings: Row, series: Iterable[tuple[int, st
 
 
 def _vendors_halves(vendor: Vendor, names: Row) -> list[tuple[str, str]]:
-    """A dash may be part of a name, so a cut stands only where its field is known or its ticker occurs again."""
+    """Split a name into its ticker and its field.
+
+    A dash may be part of a name, so a cut stands only where its field is known or its ticker occurs again.
+    """
     cuts = [next(filter(None, (re.fullmatch(form, name) for form in vendor.joined)), None) for name in names]
     counts = Counter([*names, *(cut["ticker"] for cut in cuts if cut)])
     return [
@@ -258,7 +261,7 @@ def _by_ticker(columns: list[int], tickers: Row, fields: Row) -> dict[str, Names
 
 
 def _ticker_column(table: Sheet, vendor: Vendor, names: Names) -> int | None:
-    """A column called so that holds no prices; or, where dates repeat, the only column of words."""
+    """Return a column called so that holds no prices; or, where dates repeat, the only column of words."""
     if len(names) < 2:
         return None
     repeats = 1.5 * pc.count_distinct(table.columns[0]).as_py() <= len(table)
@@ -353,7 +356,7 @@ def _refuse_half_flattened(table: Sheet, vendor: Vendor, names: Row) -> None:
 
 
 def _refuse_second_dates(table: Sheet) -> None:
-    """In blocks side by side, each with its own dates, a row mixes different days."""
+    """Refuse a second column of dates. In blocks side by side, each with its own dates, a row mixes different days."""
     for column in range(1, len(table.columns) - 1):
         if any(map(is_date, table.top(column, 3))) and not table.text(column).equals(table.text(0)):
             raise InputError(

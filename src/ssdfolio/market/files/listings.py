@@ -78,7 +78,7 @@ def _labels(table: Sheet, column: int) -> tuple[list[str], Integers]:
 
 
 def tickers_of(listings: Iterable[Listing]) -> tuple[dict[str, str], list[Finding]]:
-    """A name for each key: its latest ticker; BRK.A for a share class; AAA-90001 once another stock has taken AAA."""
+    """Name each key by its latest ticker, as BRK.A for a share class, or AAA-90001 once another stock is AAA."""
     latest = {
         listing.key: listing
         for listing in sorted(listings, key=lambda listing: (listing.ticker != listing.number, listing.last_day))

@@ -170,7 +170,10 @@ def _amounts(table: Sheet, column: int, field: Field, decimal: str, vendor: Vend
 
 
 def _unswapped(table: Sheet, layout: Layout, numbers: dict[int, Numbers], options: ReadOptions) -> Layout:
-    """Some of Yahoo's exports have the close and the adjusted close under each other's names."""
+    """Undo a swap of the close and the adjusted close.
+
+    Some of Yahoo's exports have the close and the adjusted close under each other's names.
+    """
     (entry, fields), *_ = layout.tickers.items()
     if not fields.keys() >= set(_PRICES) or options.price_column or options.columns.keys() & set(_PRICES):
         return layout

@@ -234,7 +234,7 @@ def _merged(panels: list[Panel], field: Field, dates: pd.DatetimeIndex) -> pd.Da
 
 
 def _events(frame: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
-    """On the dates of `values`, and on any other on which something happened."""
+    """Return the events on the dates of `values`, and on any other on which something happened."""
     frame = frame[frame.columns.intersection(values.columns)]
     return frame.loc[frame.index.isin(values.index) | frame.notna().any(axis=1).to_numpy()]
 
@@ -252,7 +252,10 @@ def _currencies(panels: list[Panel]) -> dict[str, str]:
 
 
 def _unadjusted_days(adjusted: pd.DataFrame, close: pd.DataFrame) -> list[Finding]:
-    """A raw close is on another scale, so it never fills a gap in the adjusted ones."""
+    """Report the days that have only a raw close.
+
+    A raw close is on another scale, so it never fills a gap in the adjusted ones.
+    """
     raw_close = close[close.columns.intersection(adjusted.columns)]
     gaps = raw_close.notna() & adjusted[raw_close.columns].isna()
     return [

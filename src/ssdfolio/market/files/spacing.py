@@ -58,7 +58,10 @@ def common_dates(source: str, values: pd.DataFrame) -> pd.DatetimeIndex:
 
 
 def frequency_changes(source: str, dates: pd.DatetimeIndex) -> list[Finding]:
-    """A long history may be monthly at first and daily later, and every row would count as the same period."""
+    """Report a change in the spacing of the dates.
+
+    A long history may be monthly at first and daily later, and every row would count as the same period.
+    """
     usual, steps = frequency_of(dates), _steps(dates.to_numpy())
     findings = []
     for frequency in _STEPS:

@@ -12,7 +12,7 @@ _FEWEST_FOR_A_SHARE = 8
 
 
 def adjusted_by_factors(close: pd.DataFrame, splits: pd.DataFrame, dividends: pd.DataFrame) -> pd.DataFrame:
-    """close / split factor × dividend factor, for the tickers that have either."""
+    """Return close / split factor × dividend factor, for the tickers that have either."""
     tickers = close.columns[close.columns.isin(splits.columns) | close.columns.isin(dividends.columns)]
     if tickers.empty:
         return close[tickers]
@@ -55,7 +55,10 @@ def with_delistings(
 
 
 def unbooked_moves(returns: pd.DataFrame, close: pd.DataFrame) -> list[Finding]:
-    """A vendor gives no return for the day on which a long halt ends, though the price may have collapsed."""
+    """Report moves of the price that no return books.
+
+    A vendor gives no return for the day on which a long halt ends, though the price may have collapsed.
+    """
     close = close[close.columns.intersection(returns.columns)]
     moves = as_returns(close).where(returns[close.columns].isna())
     counts = (moves.abs() > 0).sum()

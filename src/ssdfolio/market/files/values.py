@@ -94,7 +94,7 @@ def are_swapped(table: Sheet, adjusted: Vector, close: Vector, options: ReadOpti
 def declared_divisor(
     table: Sheet, columns: dict[int, Numbers], options: ReadOptions, frequency: Frequency, vendor: Vendor
 ) -> float:
-    """What turns a vendor's returns into fractions. Their size outranks the study, which outranks the vendor."""
+    """Return what turns a vendor's returns into fractions. Their size outranks the study, which outranks the vendor."""
     if options.input == "log-returns":
         message = f"{vendor.name} gives simple returns. Unless these were converted, remove {option('input')}."
         table.report("warning", "input", message)
@@ -133,7 +133,7 @@ def _refuse_mixed(table: Sheet, samples: dict[int, Vector], scale: float) -> Non
 
 
 def return_divisor(table: Sheet, columns: dict[int, Numbers], options: ReadOptions, frequency: Frequency) -> float:
-    """What turns the returns that bear no percent sign into fractions."""
+    """Return what turns the returns that bear no percent sign into fractions."""
     moves, scale = {}, _scale(frequency)
     for column, numbers in columns.items():
         values = _sample(numbers.values)

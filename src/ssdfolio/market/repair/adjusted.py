@@ -20,7 +20,10 @@ class AdjustedClose:
     """What the vendor added to each move of the close to make its adjusted close."""
 
     def __init__(self, series: QuoteSeries, closes: Vector, dividends: Mapping[dt.date, float]) -> None:
-        """`closes` are on the days of `series`, which has had no repair yet."""
+        """Set a stock's adjusted closes beside its raw ones.
+
+        `closes` are on the days of `series`, which has had no repair yet.
+        """
         self.series, self.closes = series, closes
         self.cash = by_ex_date(series, dividends)
         self.added = np.diff(np.log(series.prices / closes), prepend=np.nan)
@@ -62,7 +65,10 @@ class AdjustedClose:
                 series.report("warning", "dividends", move, message)
 
     def point_out_false_moves(self) -> None:
-        """A vendor that adjusts by a wrong amount, or on the wrong day, makes up a move of that size."""
+        """Warn of moves that only the adjusted close has.
+
+        A vendor that adjusts by a wrong amount, or on the wrong day, makes up a move of that size.
+        """
         series = self.series
         for move in np.flatnonzero((np.abs(self.added) > LARGE) & ~series.real).tolist():
             added, residual = self.added[move], series.residual(move)
@@ -91,7 +97,7 @@ class AdjustedClose:
         return bool(untouched and all(miss <= AGREEMENT * size for miss in misses))
 
     def _rounding(self, move: int) -> float:
-        """How far the two closes part on days with no dividend."""
+        """Return how far the two closes part on days with no dividend."""
         days = [day for day in range(max(move - RECENT, 1), min(move + WEEK, len(self.added))) if day not in self.cash]
         apart = np.abs(self.added[days])
         apart = apart[apart < LARGE]
@@ -118,7 +124,10 @@ class AdjustedClose:
         return None
 
     def _price_fell(self, move: int, yields: Mapping[int, float]) -> bool:
-        """A large dividend that is true shows in the closes, its own or the earlier ones'. Else its unit is wrong."""
+        """Return whether the price fell by the dividend.
+
+        A large dividend that is true shows in the closes, its own or the earlier ones'. Else its unit is wrong.
+        """
         series, size, added = self.series, yields[move], self.added[move]
         if added > size or (size <= LARGE and abs(added) <= self._rounding(move)):
             return True

@@ -19,7 +19,7 @@ _SAMPLE = 20  # closes
 
 
 def apply_dividends(series: QuoteSeries, dividends: Mapping[dt.date, float], *, insist: bool) -> None:
-    """An ex-date's return becomes log((close + dividend) / previous close)."""
+    """Add the dividends to the returns. An ex-date's return becomes log((close + dividend) / previous close)."""
     cash = by_ex_date(series, dividends)
     yields = {move: float(np.log1p(amount / series.prices[move])) for move, amount in cash.items()}
     for move in [] if insist else [move for move, size in yields.items() if size > SPECIAL]:
@@ -49,7 +49,10 @@ def apply_dividends(series: QuoteSeries, dividends: Mapping[dt.date, float], *, 
 
 
 def point_out_repeats(series: QuoteSeries, dividends: Mapping[dt.date, float]) -> None:
-    """A vendor that has one dividend from two sources lists it on two days, and it is earned twice."""
+    """Warn of a dividend that is listed twice.
+
+    A vendor that has one dividend from two sources lists it on two days, and it is earned twice.
+    """
     for (first, amount), (day, again) in pairwise(sorted(dividends.items())):
         move = series.move_on(day)
         if move and not series.real[move] and day - first < SAME_DIVIDEND and abs(again / amount - 1) < SAME_AMOUNT:
@@ -61,7 +64,7 @@ def point_out_repeats(series: QuoteSeries, dividends: Mapping[dt.date, float]) -
 
 
 def by_ex_date(series: QuoteSeries, dividends: Mapping[dt.date, float]) -> dict[int, float]:
-    """The cash that each move earns."""
+    """Return the cash that each move earns."""
     cash: dict[int, float] = {}
     for day, amount in sorted(dividends.items()):
         if move := series.move_on(day):
@@ -70,12 +73,15 @@ def by_ex_date(series: QuoteSeries, dividends: Mapping[dt.date, float]) -> dict[
 
 
 def evidence_of_fall(move: float, size: float, volatility: float) -> float:
-    """The log likelihood ratio that an ex-date's `move` holds a fall by the yield `size`."""
+    """Return the log likelihood ratio that an ex-date's `move` holds a fall by the yield `size`."""
     return (move**2 - (move + size) ** 2) / (2 * volatility**2)
 
 
 def already_included(series: QuoteSeries, yields: Mapping[int, float]) -> str | None:
-    """yfinance's default export has adjusted prices under the name Close, with the dividends beside them."""
+    """Return whether the closes already include the dividends.
+
+    yfinance's default export has adjusted prices under the name Close, with the dividends beside them.
+    """
     fell = sum(evidence_of_fall(series.residual(move), size, series.volatility(move)) for move, size in yields.items())
     if abs(fell) > DECISIVE:
         return None if fell > 0 else "they do not fall on the ex-dates"

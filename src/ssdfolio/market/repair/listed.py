@@ -29,7 +29,7 @@ _CAUSES = {
 
 
 def by_move(series: QuoteSeries, splits: Mapping[dt.date, float]) -> dict[int, float]:
-    """The splits within the series. Two that fall in one gap act as one."""
+    """Return the splits within the series. Two that fall in one gap act as one."""
     ratios: dict[int, float] = {}
     for day, ratio in sorted(splits.items()):
         if move := series.move_on(day):
@@ -40,7 +40,10 @@ def by_move(series: QuoteSeries, splits: Mapping[dt.date, float]) -> dict[int, f
 def apply_listed(
     series: QuoteSeries, splits: Mapping[dt.date, float], *, adjusted: bool, forced: Collection[dt.date] = ()
 ) -> None:
-    """`adjusted` says that the source calls these prices so, which settles a split too small to see."""
+    """Apply the listed splits that the prices lack.
+
+    `adjusted` says that the source calls these prices so, which settles a split too small to see.
+    """
     insisted = {series.move_on(day) for day in forced}
     habit = _APPLIED if adjusted else None
     for move, ratio in (ratios := by_move(series, splits)).items():
@@ -60,7 +63,10 @@ def apply_listed(
 
 
 def point_out_coming(series: QuoteSeries, splits: Mapping[dt.date, float]) -> None:
-    """Orders use the last close, which a split that follows it at once makes the price of another share."""
+    """Warn of a split just after the last close.
+
+    Orders use the last close, which a split that follows it at once makes the price of another share.
+    """
     for day, ratio in splits.items():
         if len(series) and 0 < (day - series.day(-1)).days <= 7:
             message = (
@@ -70,13 +76,13 @@ def point_out_coming(series: QuoteSeries, splits: Mapping[dt.date, float]) -> No
 
 
 def _fits(series: QuoteSeries, move: int, size: float, times: int) -> bool:
-    """Whether the move is `times` the split and an ordinary day, and could not pass for anything else."""
+    """Return whether the move is `times` the split and an ordinary day, and could not pass for anything else."""
     allowed = min(max(PLAUSIBLE_SIGMAS * series.volatility(move), RATIO_TOLERANCE), abs(size) / 4)
     return abs(series.residual(move) - times * size) <= allowed
 
 
 def _is_unclear(series: QuoteSeries, move: int, size: float) -> bool:
-    """Whether the split is no larger than an ordinary move, or the day is ordinary both with it and without."""
+    """Return whether the split is no larger than an ordinary move, or the day is ordinary both with it and without."""
     ordinary = PLAUSIBLE_SIGMAS * series.volatility(move)
     return abs(size) < ordinary or max(abs(series.residual(move)), abs(series.residual(move) + size)) < ordinary
 
@@ -86,7 +92,10 @@ def _stands_out(series: QuoteSeries, move: int, size: float) -> bool:
 
 
 def _passes_unnoticed(series: QuoteSeries, move: int) -> bool:
-    """A real crash is followed by a rough week or a halt, and a vendor's mistake by an ordinary one."""
+    """Return whether ordinary trading follows the move.
+
+    A real crash is followed by a rough week or a halt, and a vendor's mistake by an ordinary one.
+    """
     halted = len(series.after(move)) and is_unchanged(series.after(move)).all()
     if halted and series.residual(move) < 0 and not is_unchanged(series.before(move)).all():
         return False
@@ -107,7 +116,7 @@ def _on_the_day(series: QuoteSeries, move: int, size: float, habit: int | None, 
 
 
 def _breaks(series: QuoteSeries, move: int, size: float, nearby: list[int], on_the_day: int) -> dict[int, int]:
-    """The moves near `move` that hold the ratio, and how many times each does."""
+    """Return the moves near `move` that hold the ratio, and how many times each does."""
     here = {move: on_the_day} if on_the_day else {}
     stray = {
         other: times

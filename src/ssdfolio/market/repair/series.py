@@ -42,7 +42,10 @@ class QuoteSeries:
         real_moves: Collection[dt.date] = (),
         frequency: Frequency = DAILY,
     ) -> None:
-        """`prices`, log `returns` (one of them, or both) and the market's log level are on all of `dates`."""
+        """Hold one stock's quotes for repair.
+
+        `prices`, log `returns` (one of them, or both) and the market's log level are on all of `dates`.
+        """
         quotes = prices if prices is not None else returns
         assert quotes is not None
         self.ticker, self.frequency = ticker, frequency
@@ -60,7 +63,7 @@ class QuoteSeries:
         return len(self.rows)
 
     def move_on(self, day: dt.date) -> int | None:
-        """The move that spans `day`; None if the quotes begin later or end earlier."""
+        """Return the move that spans `day`; None if the quotes begin later or end earlier."""
         move = int(np.searchsorted(self.days, np.datetime64(day, "D")))
         return move if 0 < move < len(self) else None
 
@@ -76,11 +79,11 @@ class QuoteSeries:
         return day
 
     def residual(self, move: int) -> float:
-        """The log return after the market's move."""
+        """Return the log return after the market's move."""
         return float(self.returns[move] - self.market[move])
 
     def moves_over(self, size: float) -> NDArray[np.intp]:
-        """The moves of over `size` either way, bar those that the study calls real and a total loss."""
+        """Return the moves of over `size` either way, bar those that the study calls real and a total loss."""
         return np.flatnonzero((np.abs(self.returns) > size) & ~self.real & ~is_total_loss(self.returns))
 
     def spans_a_gap(self, move: int) -> bool:
@@ -93,14 +96,14 @@ class QuoteSeries:
         return self.returns[move + 1 : move + 1 + WEEK]
 
     def trades_after(self, move: int) -> bool:
-        """Whether a whole week follows in which the price moves at least half as often as it did before."""
+        """Return whether a whole week follows in which the price moves at least half as often as it did before."""
         before, after = ~is_unchanged(self.before(move)), ~is_unchanged(self.after(move))
         if len(after) < WEEK or self.spans_a_gap(move + 1):
             return False
         return bool(after.any() and after.mean() >= (before.mean() if len(before) else 1) / 2)
 
     def volatility(self, move: int) -> float:
-        """The standard deviation of the residual moves before this one, unswayed by a few bad prices."""
+        """Return the standard deviation of the residual moves before this one, unswayed by a few bad prices."""
         days = slice(max(move - RECENT, 1), max(move, 1 + min(FEWEST_RECENT, move + WEEK)))
         usual = np.median(np.abs(self.returns[days] - self.market[days]))
         return max(_MAD_TO_SIGMA * float(usual), LEAST_VOLATILITY)
@@ -126,7 +129,7 @@ class QuoteSeries:
         self.returns[start:stop] = 0.0
 
     def levels(self, undoing: dict[int, float] | None = None) -> Vector:
-        """The repaired prices, in today's shares or, `undoing` the split at each of some moves, in each day's own."""
+        """Return the repaired prices in today's shares, or in each day's own by `undoing` the splits."""
         ratios = self._ratios.copy()
         for move, ratio in (undoing or {}).items():
             ratios[move] /= ratio
@@ -146,7 +149,7 @@ class QuoteSeries:
 
 
 def whole_ratio(move: float) -> float | None:
-    """The whole number within 3% of the factor by which a price rose or fell; a customary one where several are."""
+    """Return a whole number within 3% of the factor by which a price rose or fell. A customary one comes first."""
     size = min(abs(move), math.log(1e9))
     customary = CUSTOMARY_RATIOS[np.abs(np.log(CUSTOMARY_RATIOS) - size).argmin()]
     near = (float(ratio) for ratio in (customary, max(round(math.exp(size)), 2)))

@@ -16,7 +16,7 @@ ROUND_TRIP = 1 / 8  # the most that may remain of a spike, as a share of it
 
 
 def repair_spikes(series: QuoteSeries) -> None:
-    """A price that leaps, and within a week leaps back to where it was, with quiet days for the rest of that week."""
+    """Repair a price that leaps, and within an otherwise quiet week leaps back to where it was."""
     leaps = [int(move) for move in series.moves_over(LEAST_SPIKE * (1 - ROUND_TRIP)) if move]
     repaired = 0
     for start, stop in pairwise(leaps):

@@ -141,7 +141,7 @@ class _Repairer:
         return series
 
     def traded(self, repaired: QuoteSeries) -> tuple[np.ndarray, Vector]:
-        """The rows and prices at which a share changed hands: wrong prints repaired, and splits left in.
+        """Return the rows and prices at which a share changed hands: wrong prints repaired, and splits left in.
 
         The last is always the source's own.
         """
@@ -168,7 +168,7 @@ class _Repairer:
         return closes
 
     def _given(self, ticker: str) -> tuple[Vector | None, Vector | None]:
-        """The prices and the log returns, as far as the source gave them."""
+        """Return the prices and the log returns, as far as the source gave them."""
         given = self.values[ticker].to_numpy(dtype=float)
         if self.quotes.kind != "prices":
             return None, to_log_returns(given) if self.quotes.kind == "simple-returns" else given
@@ -177,7 +177,7 @@ class _Repairer:
         return given, None
 
     def _market_level(self, tickers: list[str]) -> Vector:
-        """The running sum of the index's log returns or, with no index, of the median stock's."""
+        """Return the running sum of the index's log returns or, with no index, of the median stock's."""
         if not self.benchmark and len(tickers) < FEWEST_FOR_A_MEDIAN:
             return np.zeros(len(self.values))
         given = self.values[tickers]

@@ -59,7 +59,7 @@ def _candidates(series: QuoteSeries) -> list[int]:
 
 
 def _unit_changes(series: QuoteSeries) -> dict[int, int | None]:
-    """The moves that change the unit, each with the one that changes it back, if any does."""
+    """Return the moves that change the unit, each with the one that changes it back, if any does."""
     changes: dict[int, int | None] = {}
     last = None  # the latest move by a factor of 100 that nothing has undone
     for move in _candidates(series):
@@ -79,12 +79,15 @@ def _unit_changes(series: QuoteSeries) -> dict[int, int | None]:
 
 
 def _is_way_back(series: QuoteSeries, start: int, move: int, *, repaired: bool) -> bool:
-    """A move that was left alone at `start` is settled after a week."""
+    """Return whether a move undoes an earlier change of unit.
+
+    A move that was left alone at `start` is settled after a week.
+    """
     return move - start <= WEEK or (repaired and (move - start <= RECENT or _is_no_loss(series, move)))
 
 
 def _is_no_loss(series: QuoteSeries, move: int) -> bool:
-    """No stock gains 9,900% in a day, but some lose 99%."""
+    """Return whether a move cannot be a real loss. No stock gains 9,900% in a day, but some lose 99%."""
     return series.residual(move) > 0 or _goes_on_as_before(series, move)
 
 

@@ -43,7 +43,7 @@ class Yahoo:
         self._get, self._session.get = self._session.get, self._watch
 
     def download_all(self, symbols: Sequence[str], since: dt.date | None) -> Iterator[tuple[str, Reply | None]]:
-        """Each symbol once, as its reply arrives. Those with no prices share the pauses, and so come last."""
+        """Yield each symbol once, as its reply arrives. Those with no prices share the pauses, and so come last."""
         for pause in (*EMPTY_PAUSES, None):
             empty = []
             for symbol in symbols:
@@ -56,7 +56,7 @@ class Yahoo:
                 _sleep(pause)
 
     def _download(self, symbol: str, since: dt.date | None) -> Reply | None:
-        """None if Yahoo has no prices for `symbol`. OperationalError if it cannot be asked."""
+        """Download `symbol`, or return None if Yahoo has no prices for it. OperationalError if it cannot be asked."""
         retrying = Retrying(
             retry=retry_if_exception_type(_TransientError),
             stop=stop_after_attempt(ATTEMPTS),

@@ -20,7 +20,10 @@ class Spliced:
 
 
 def splice(kept: pd.DataFrame | None, bars: pd.DataFrame) -> Spliced:
-    """`bars`, with the days that only `kept` has and the returns that it already had. They share a priced day."""
+    """Return `bars`, with the days that only `kept` has and the returns that it already had.
+
+    They share a priced day.
+    """
     kept = bars.iloc[:0].assign(log_return=np.nan) if kept is None else kept
     history = bars.reindex(bars.index.union(kept.index))
     old = kept.reindex(history.index)

@@ -36,7 +36,10 @@ def _after_isin(header: Row) -> list[int]:
 
 
 def _with_point(cells: Cells) -> Cells:
-    """The decimal mark changes with the language, even within one file. It is always a cell's last mark."""
+    """Write each number with a decimal point.
+
+    The decimal mark changes with the language, even within one file. It is always a cell's last mark.
+    """
     has_comma = pc.match_substring_regex(cells, r",\d+$")
     return pc.if_else(has_comma, pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", "."), cells)
 

@@ -7,7 +7,10 @@ from ssdfolio.reader.sheet import Sheet
 
 
 def _with_distributions_settled(row: Transaction, _: Sheet) -> list[Transaction]:
-    """A distribution is the new shares of a split, or else cash paid out of a retirement account."""
+    """Settle the type of a distribution.
+
+    A distribution is the new shares of a split, or else cash paid out of a retirement account.
+    """
     is_shares = row.cells["type"].upper().startswith("DISTRIBUTION") and or_zero(row.shares)
     return [replace(row, type="adjustment") if is_shares else row]
 

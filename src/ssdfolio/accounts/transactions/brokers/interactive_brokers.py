@@ -76,14 +76,17 @@ def _unnamed_currency(row: Transaction, account_currency: str, table: Sheet) -> 
 
 
 def _payment(row: Transaction, _: Sheet) -> list[Transaction]:
-    """An activity statement names the stock that pays only in its description."""
+    """Find the stock behind a payment. An activity statement names the stock that pays only in its description."""
     if not row.ticker and (payer := _PAYER.match(row.cells.get("description", ""))):
         row.ticker, row.isin = payer[1], payer[2] or ""
     return [row]
 
 
 def _corporate_action(row: Transaction, _: Sheet) -> list[Transaction]:
-    """The stock whose shares change closes the description. The old shares of a reverse split are called KO.OLD."""
+    """Return a corporate action as an adjustment.
+
+    The stock whose shares change closes the description. The old shares of a reverse split are called KO.OLD.
+    """
     description = row.cells.get("description", "")
     if not row.ticker and (stock := _CHANGED.search(description) or _PAYER.match(description)):
         row.ticker, row.isin = stock[1], stock[2] or ""
@@ -99,7 +102,10 @@ def _transfer(row: Transaction, _: Sheet) -> list[Transaction]:
 
 
 def _in_base_currency(row: Transaction, table: Sheet) -> list[Transaction]:
-    """A transaction history has every amount in the account's currency, but prices in the stock's."""
+    """Put a row in the account's currency.
+
+    A transaction history has every amount in the account's currency, but prices in the stock's.
+    """
     row.currency = _base_currency(table)
     if row.type == "adjustment":  # the gain or loss on foreign cash
         return [row.exchange_leg(row.amount, row.currency)]
