@@ -64,7 +64,7 @@ class Ledger:
     def holdings(self, counted: Mask) -> tuple[dict[str, float], dict[str, float]]:
         """Return the managed shares by ticker, and the cash by currency, that the `counted` entries add up to."""
         entries = self.entries
-        shares = np.bincount(entries.stock, entries.shares * counted, len(self.tickers)) * ~self.unmanaged
+        shares = np.bincount(entries.stock, entries.shares * counted, len(self.tickers)).astype(float) * ~self.unmanaged
         cash = np.bincount(entries.currency, entries.cash * counted, len(self.currencies)).astype(float)
         return _without_zeros(self.tickers, shares), _without_zeros(self.currencies, cash)
 

@@ -122,7 +122,7 @@ def make_orders(
         trades = book.topped_up(book.within_caps(book.affordable()))
         leftover, costs = book.leftover(trades), book.costs(trades)
         misplaced = sum(abs(book.lack(ticker, shares)) for ticker, shares in trades.items())
-        traded = sum(abs(shares) * book.price[ticker] for ticker, shares in trades.items())
+        traded = sum((abs(shares) * book.price[ticker] for ticker, shares in trades.items()), Decimal())
         orders = (_order(ticker, shares, closes) for ticker, shares in trades.items() if shares)
         return OrderList(
             orders=tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value))),
