@@ -181,11 +181,11 @@ order_files = sa.Table(  # added in the transaction that stores their orders, an
     sa.Column("state", sa.Text, nullable=False),  # waiting, written, dropped or withdrawn
 )
 
-messages = sa.Table(  # written in the transaction that they tell of, and sent after it
+messages = sa.Table(  # stored in the transaction of their event, and sent after it
     "messages",
     metadata,
     sa.Column("study", sa.Text, primary_key=True),
-    sa.Column("topic", sa.Text, primary_key=True),  # each is told once
+    sa.Column("topic", sa.Text, primary_key=True),  # one message is sent for each
     sa.Column("subject", sa.Text, nullable=False),
     sa.Column("body", sa.Text, nullable=False),
     sa.Column("at", sa.DateTime, nullable=False),

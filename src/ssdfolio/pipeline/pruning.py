@@ -27,6 +27,8 @@ RUNS_NAMED = 20
 
 
 class _Outside(BaseModel):
+    """What is to be removed outside the store."""
+
     runs: set[int] = set()  # whose reports are to go
     data_versions: set[str] = set()
     flow_runs: set[str] = set()
@@ -34,7 +36,7 @@ class _Outside(BaseModel):
 
 @dataclass(frozen=True)
 class Prune:
-    """What is to go."""
+    """A plan of what to remove."""
 
     store: Store
     study: str
@@ -70,7 +72,7 @@ class Prune:
                 yield counted(len(things), noun)
 
     def remove(self) -> None:
-        """All but the Prefect history. Call `finish` once that is gone too."""
+        """Remove everything but the Prefect history. Call `finish` once that is gone too."""
         home = environment.home()
         with disk_faults_explained(home):
             with replacing(_note(self.study)) as file:
@@ -89,7 +91,7 @@ class Prune:
 
 @contextmanager
 def plan_prune(reference: str, keep: int) -> Iterator[Prune]:
-    """No run starts until the block ends."""
+    """Plan what to remove from a study, and keep runs from starting until the block ends."""
     with open_store(create=False) as store:
         name = study_name(reference, store)
         find_run(store, name, or_rejected=True)

@@ -13,7 +13,7 @@ from ssdfolio.store.database import Store
 
 @contextmanager
 def open_store(*, create: bool = True) -> Iterator[Store]:
-    """The store of this home, at the current revision. Without `create`, InputError if there is none yet."""
+    """Open this home's store, and migrate it if it is old. Without `create`, a missing store is a NoStoreError."""
     store = Store(_url())
     try:
         if store.file and create:

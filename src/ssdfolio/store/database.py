@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ssdfolio.schemas.errors import InputError, OperationalError
 
-WRITER_PATIENCE = 120  # seconds that a writer waits for another; a write takes about one
+WRITER_TIMEOUT = 120  # seconds that a writer waits for another; a write takes about one
 WRITER_LOCK = 0x55DF0110  # names our advisory lock on PostgreSQL
 
 
@@ -24,7 +24,7 @@ class Store:
                 url,
                 pool_pre_ping=not self.file,
                 hide_parameters=True,
-                connect_args={"timeout": WRITER_PATIENCE, "isolation_level": None} if self.file else {},
+                connect_args={"timeout": WRITER_TIMEOUT, "isolation_level": None} if self.file else {},
             )
         except ImportError:
             raise InputError('PostgreSQL needs a driver. Install ssdfolio with its extra: ".[postgres]".') from None
@@ -36,7 +36,7 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
-        """One transaction, alone among the writers: all of it is stored or none."""
+        """Open a transaction, and keep other writers waiting until it ends. All of it is stored, or none."""
         with self._explained(), self._engine.begin() as connection:
             if self.file:
                 connection.exec_driver_sql("PRAGMA foreign_keys = ON")

@@ -75,7 +75,7 @@ def _back_up(file: Path, backup: Path) -> None:
 
 
 def _create(connection: sa.Connection, revision: str) -> None:
-    """What replaying the migrations would make, without loading Alembic. A table that is there already is an error."""
+    """Create the tables that the migrations would, without loading Alembic. An existing table is an error."""
     version = sa.Table(
         "alembic_version",
         sa.MetaData(),

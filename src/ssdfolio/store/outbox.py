@@ -1,4 +1,4 @@
-"""The messages and files that wait to go out. Each is added in the transaction that it tells of, and sent after it."""
+"""The messages and files that wait to go out. Each is stored with its event, and sent after the commit."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Message:
 
 
 def post_message(connection: sa.Connection, study: str, message: Message) -> None:
-    """Leave `message` to be sent, unless its topic has been. Of those that wait, only this month's issues are kept."""
+    """Queue `message`, unless its topic is known. It replaces any that wait, except those of this month's issues."""
     same_topic = sa.select(sa.func.count()).select_from(db.messages).filter_by(study=study, topic=message.topic)
     if connection.scalar(same_topic):
         return
@@ -63,7 +63,7 @@ def post_file(connection: sa.Connection, study: str, file: OrderFile) -> None:
 
 
 def read_files(connection: sa.Connection, study: str) -> list[OrderFile]:
-    """Every file that the study has posted, oldest first."""
+    """Read every file that the study has queued, oldest first."""
     columns = [column for column in db.order_files.c if column.name != "study"]
     query = sa.select(*columns).filter_by(study=study).order_by(db.order_files.c.id)
     return [OrderFile(**row) for row in connection.execute(query).mappings()]

@@ -1,4 +1,4 @@
-"""Which rows only a study's superseded runs need, and deleting them."""
+"""Finding and deleting the rows that only a study's superseded runs need."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -10,11 +10,13 @@ from ssdfolio.schemas import database as db
 from ssdfolio.store.database import Store
 from ssdfolio.store.runs import Run, latest_with, runs_of
 
-_IDS_A_STATEMENT = 5000
+_IDS_PER_STATEMENT = 5000
 
 
 @dataclass(frozen=True)
 class Surplus:
+    """The runs that can be removed, and the work that only they need."""
+
     runs: list[int]
     portfolios: list[int]
     forecasts: list[int]
@@ -23,13 +25,13 @@ class Surplus:
 
 
 def surplus(store: Store, study: str, keep: int) -> Surplus:
-    """All but the last `keep` complete runs and those that the live record rests on, with what only they need."""
+    """Find the runs to remove: all but the last `keep` complete ones, and those that the live record needs."""
     runs = runs_of(store, study)
-    # The highest number stays, since SQLite would give it out again. So does a rejection that is the latest news.
+    # The latest run stays whatever its status. So does the highest number, which SQLite would give out again.
     kept = {run.id for run in [run for run in runs if run.status == "complete"][-keep:] + runs[-1:]}
     kept.add(max((run.id for run in runs), default=0))
     with store.reading() as connection:
-        kept |= _behind_the_record(connection, study, runs)
+        kept |= _runs_of_the_record(connection, study, runs)
         old = [run for run in runs if run.id not in kept]
         ids = [run.id for run in old]
         versions, flow_runs = needed(connection, without=ids)
@@ -43,7 +45,7 @@ def surplus(store: Store, study: str, keep: int) -> Surplus:
 
 
 def needed(connection: sa.Connection, without: Collection[int] = ()) -> tuple[set[str], set[str]]:
-    """The data versions and the flow runs behind any study's other runs, issued portfolios and open holds."""
+    """List the data versions and flow runs that any study still needs once the runs `without` are gone."""
     of_runs = sa.select(db.runs.c.data_version, db.runs.c.run_uid).where(~_among(db.runs.c.id, without))
     of_issues = sa.select(db.portfolios.c.data_version, db.portfolios.c.run_uid).join_from(db.issued, db.portfolios)
     rows = connection.execute(sa.union(of_runs, of_issues)).all()
@@ -51,7 +53,8 @@ def needed(connection: sa.Connection, without: Collection[int] = ()) -> tuple[se
     return {*versions, *(row[0] for row in rows)}, {row[1] for row in rows}
 
 
-def _behind_the_record(connection: sa.Connection, study: str, runs: list[Run]) -> set[int]:
+def _runs_of_the_record(connection: sa.Connection, study: str, runs: list[Run]) -> set[int]:
+    """Find the runs that issued weights or orders, hold closed months or the latest figures, or bear on a hold."""
     tables = (db.revisions, db.issued, db.order_lists, db.closings)
     kept = set(connection.scalars(sa.union(*(sa.select(table.c.run_id) for table in tables))))
     kept |= {latest_with(connection, study, name) for name in ("track", "nav")}
@@ -82,12 +85,12 @@ def _held_versions() -> sa.Select[Any]:
 
 
 def _among(column: sa.ColumnElement[int], ids: Collection[int]) -> sa.ColumnElement[bool]:
-    """The numbers are written into the statement, since databases limit its parameters."""
+    """Select `column IN ids`. The ids are written into the statement, since databases limit its parameters."""
     return column.in_(sa.bindparam(None, list(ids), sa.Integer, expanding=True, literal_execute=True))
 
 
 def _unused(name: str, runs: Collection[int]) -> sa.ColumnElement[bool]:
-    """Selects the rows of a result table that no run but `runs` uses."""
+    """Select the rows of a result table that no run but `runs` uses."""
     place, holder = db.run_tables.c, db.RESULTS[name].c.run_id
     shared = sa.select(place.holder_id).where(place.name == name, ~_among(place.run_id, runs))
     return _among(holder, runs) & holder.not_in(shared)
@@ -101,7 +104,7 @@ def _portfolios(connection: sa.Connection, runs: Collection[int]) -> list[int]:
 
 
 def _forecasts(connection: sa.Connection, runs: Collection[int]) -> list[int]:
-    """`estimates` has no key, so a forecast is known there by its figures."""
+    """Find the forecasts that only `runs` use. `estimates` has no key, so they are matched by their figures."""
     figures, unused = ("a", "b", "loglik", "mean_correlation"), _unused("estimates", runs)
     used = sa.select(*(db.RESULTS["estimates"].c[name] for name in figures))
     gone = set(map(tuple, connection.execute(sa.except_(used.where(unused), used.where(~unused)))))
@@ -111,14 +114,16 @@ def _forecasts(connection: sa.Connection, runs: Collection[int]) -> list[int]:
 
 
 def delete(store: Store, surplus: Surplus) -> None:
-    """In one transaction. Rows that a remaining run shares pass to the first such run."""
+    """Delete the surplus in one transaction. Rows that remaining runs share pass to the first of those runs."""
     place = db.run_tables.c
     with store.writing() as connection:
-        heirs = sa.select(place.name, place.holder_id, sa.func.min(place.run_id)).group_by(place.name, place.holder_id)
-        shared = heirs.where(_among(place.holder_id, surplus.runs), ~_among(place.run_id, surplus.runs))
-        for name, holder, heir in connection.execute(shared).all():
-            connection.execute(db.RESULTS[name].update().filter_by(run_id=holder).values(run_id=heir))
-            connection.execute(db.run_tables.update().filter_by(name=name, holder_id=holder).values(holder_id=heir))
+        new_holders = sa.select(place.name, place.holder_id, sa.func.min(place.run_id)).group_by(
+            place.name, place.holder_id
+        )
+        shared = new_holders.where(_among(place.holder_id, surplus.runs), ~_among(place.run_id, surplus.runs))
+        for name, holder, new in connection.execute(shared).all():
+            connection.execute(db.RESULTS[name].update().filter_by(run_id=holder).values(run_id=new))
+            connection.execute(db.run_tables.update().filter_by(name=name, holder_id=holder).values(holder_id=new))
         for table in (*db.RESULTS.values(), db.run_tables):
             connection.execute(table.delete().where(_among(table.c.run_id, surplus.runs)))
         connection.execute(db.runs.delete().where(_among(db.runs.c.id, surplus.runs)))
@@ -126,15 +131,15 @@ def delete(store: Store, surplus: Surplus) -> None:
         # Without an index, the foreign key would read all of `decisions` for each portfolio.
         connection.exec_driver_sql("CREATE INDEX pruning ON decisions (portfolio_id)")
         for table, ids in ((db.portfolios, surplus.portfolios), (db.forecasts, surplus.forecasts)):
-            for part in _parts(ids):
-                connection.execute(table.delete().where(_among(table.c.id, part)))
+            for batch in _batches(ids):
+                connection.execute(table.delete().where(_among(table.c.id, batch)))
         connection.exec_driver_sql("DROP INDEX pruning")
         for version in surplus.data_versions:
             connection.execute(db.validations.delete().filter_by(data_version=version))
 
 
-def _parts(ids: list[int]) -> Iterator[list[int]]:
-    return (ids[at : at + _IDS_A_STATEMENT] for at in range(0, len(ids), _IDS_A_STATEMENT))
+def _batches(ids: list[int]) -> Iterator[list[int]]:
+    return (ids[start : start + _IDS_PER_STATEMENT] for start in range(0, len(ids), _IDS_PER_STATEMENT))
 
 
 def compact(store: Store) -> None:

@@ -92,7 +92,7 @@ def add_closing(connection: sa.Connection, study: str, closing: Closing) -> None
 
 
 def settings_by_study(connection: sa.Connection) -> dict[str, dict[str, Any] | None]:
-    """The latest settings that came with a month's state, for each study that has ever opened a month."""
+    """Read the latest settings stored with a month's state, for each study that has ever opened a month."""
     states = db.month_states.c
     query = sa.select(states.study, states.settings).where(states.account.is_(None)).order_by(states.id)
     rows = connection.execute(query).all()

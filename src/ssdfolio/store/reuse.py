@@ -1,4 +1,4 @@
-"""Work that is kept by key as soon as it is done: forecasts and portfolios. A row is never changed."""
+"""Forecasts and portfolios, stored by key as soon as they are computed so that later runs can reuse them."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ from ssdfolio.store.runs import Provenance, Run, rows_of
 
 DECISION = [db.portfolios.c[field.name] for field in fields(Decision) if field.name != "stale"]
 _ESTIMATE = [db.forecasts.c[field.name] for field in fields(Estimate)]
-_KEYS_A_QUERY = 5000  # databases limit the parameters of one statement
+_KEYS_PER_QUERY = 5000  # databases limit the parameters of one statement
 
 
 def find_decisions(connection: sa.Connection, keys: Mapping[DecisionId, str]) -> Decisions:
@@ -49,7 +49,7 @@ def save_work(
     decisions: Decisions,
     forced: Callable[[str], bool] | None = None,
 ) -> Decisions:
-    """Keep the work, and give back the decisions with their ids in the store.
+    """Store forecasts and decisions, and return the decisions with their ids. No stored row is ever changed.
 
     What is there already under the same key is not stored twice, unless its month is `forced`.
     """
@@ -63,15 +63,16 @@ def save_work(
         _add(connection, db.forecasts, rows, made_by)
 
         keys = [decision.key for decision in decisions.values()]
-        twins = _latest(connection, DECISION, keys)
+        existing = _latest(connection, DECISION, keys)
         new = {
             decision.key: {column.name: getattr(decision, column.name) for column in DECISION if column.name != "id"}
             for id, decision in decisions.items()
-            if (forced and forced(id.month)) or twins.get(decision.key, {}).get("weights") != decision.weights
+            if (forced and forced(id.month)) or existing.get(decision.key, {}).get("weights") != decision.weights
         }
         _add(connection, db.portfolios, list(new.values()), made_by)
         ids = _latest(connection, [db.portfolios.c.key, db.portfolios.c.id], keys)  # no other writer came between
-    return {id: Decision(**(new.get(one.key) or twins[one.key]) | ids[one.key]) for id, one in decisions.items()}
+    stored = existing | new
+    return {id: Decision(**stored[decision.key] | ids[decision.key]) for id, decision in decisions.items()}
 
 
 def decisions_of(store: Store, run: Run) -> Decisions:
@@ -80,7 +81,7 @@ def decisions_of(store: Store, run: Run) -> Decisions:
 
 
 def decisions_in(connection: sa.Connection, uses: sa.Table, which: sa.ColumnElement[bool]) -> Decisions:
-    """The portfolios that some rows of the table `uses` point at."""
+    """Read the portfolios that the rows `which` of the table `uses` point at."""
     query = sa.select(uses.c.window, uses.c.strategy, uses.c.date, *DECISION).join_from(uses, db.portfolios)
     return {
         DecisionId(window, strategy, pd.Timestamp(date)): Decision(*decision)
@@ -91,10 +92,10 @@ def decisions_in(connection: sa.Connection, uses: sa.Table, which: sa.ColumnElem
 def _latest(
     connection: sa.Connection, columns: Sequence[sa.Column[Any]], keys: Iterable[str]
 ) -> dict[str, dict[str, Any]]:
-    """The newest row of each of `keys` that the columns' table has."""
+    """Read `columns` from the newest row of each key. A key that has no row is left out."""
     wanted = list(keys)
-    parts = (wanted[at : at + _KEYS_A_QUERY] for at in range(0, len(wanted), _KEYS_A_QUERY))
-    rows = (row for part in parts for row in connection.execute(_by_keys(*columns), {"keys": part}).mappings())
+    batches = (wanted[start : start + _KEYS_PER_QUERY] for start in range(0, len(wanted), _KEYS_PER_QUERY))
+    rows = (row for batch in batches for row in connection.execute(_by_keys(*columns), {"keys": batch}).mappings())
     return {row["key"]: dict(row) for row in rows}
 
 

@@ -67,7 +67,7 @@ class Run(Provenance):
 
     @property
     def facts(self) -> dict[str, str]:
-        """What a reader of the report needs to find this run again."""
+        """The facts that let a reader of the report find this run again."""
         return {
             "Run": f"{self.id}, started {self.started:%Y-%m-%d %H:%M} UTC",
             "Data version": self.data_version,
@@ -80,7 +80,7 @@ class Run(Provenance):
 
 
 def publish(connection: sa.Connection, run: Run, tables: Mapping[str, pd.DataFrame]) -> Run:
-    """Store `run` with its tables, or finish it if it has a row already. A table is stored once for all equal ones.
+    """Store `run` with its tables, or finish it if it has a row already. A study's equal tables share their rows.
 
     `tables["decisions"]` carries the further column `portfolio_id`.
     """
@@ -102,7 +102,7 @@ def publish(connection: sa.Connection, run: Run, tables: Mapping[str, pd.DataFra
 
 
 def publish_again(connection: sa.Connection, run: Run, earlier: Run) -> Run:
-    """Store `run` with the tables of `earlier`, the run before it, and so with no changes."""
+    """Store `run` as a repeat of the run before it. It shares the tables of `earlier`, and its `changes` is empty."""
     run, place = publish(connection, replace(run, id=0), {"changes": table("changes", [])}), db.run_tables.c
     shared = sa.select(sa.literal(run.id), place.name, place.digest, place.holder_id)
     shared = shared.where(place.run_id == earlier.id, place.name != "changes")
@@ -130,7 +130,7 @@ def rows_of(run_id: int, name: str) -> sa.ColumnElement[bool]:
 
 
 def latest_with(connection: sa.Connection, study: str, name: str) -> int | None:
-    """The number of the study's last run that stored the table `name`."""
+    """Find the number of the study's last run that stored the table `name`."""
     query = sa.select(sa.func.max(db.runs.c.id)).join(db.run_tables, db.runs.c.id == db.run_tables.c.run_id)
     number: int | None = connection.scalar(query.where(db.runs.c.study == study, db.run_tables.c.name == name))
     return number
@@ -157,7 +157,7 @@ def studies_run(store: Store) -> list[str]:
 
 
 def runs_of(store: Store, study: str) -> list[Run]:
-    """Oldest first, by the time they started: a slow run never displaces one that began after it."""
+    """List the study's runs in the order they started, so that a slow run never displaces a later one."""
     with store.reading() as connection:
         rows = connection.execute(db.runs.select().filter_by(study=study).order_by(db.runs.c.started, db.runs.c.id))
         return [Run(**row) for row in rows.mappings()]
@@ -168,7 +168,7 @@ def current_run(store: Store, study: str) -> Run | None:
 
 
 def find_run(store: Store, study: str, number: int | None = None, *, or_rejected: bool = False) -> Run:
-    """The study's run `number`, or its current one. With `or_rejected`, the latest of either status."""
+    """Find the study's run `number`, or its current one. With `or_rejected`, it may have any status."""
     runs = runs_of(store, study)
     if not runs:
         names = ", ".join(studies_run(store)) or "none"
@@ -187,7 +187,7 @@ def find_run(store: Store, study: str, number: int | None = None, *, or_rejected
 
 
 def run_numbered(store: Store, study: str, number: int | None) -> Run:
-    """The study's run `number` whatever its status, or with no number its latest."""
+    """Find the study's run `number` whatever its status, or with no number its latest."""
     return find_run(store, study, number, or_rejected=True)
 
 
@@ -214,7 +214,7 @@ def read_rows(
 
 
 def read_results(store: Store, run: Run, without: Collection[str] = ()) -> Results:
-    """The tables named in `without` are left empty."""
+    """Read a run's backtest, leaving the tables named in `without` empty."""
     names = (field.name for field in fields(Results))
     return Results(**{name: table(name, []) if name in without else read_table(store, run, name) for name in names})
 
@@ -227,7 +227,7 @@ def read_findings(store: Store, run: Run) -> list[Finding]:
 
 
 def read_runs(store: Store, study: str, number: int | None = None) -> pd.DataFrame:
-    """A row for each of the study's runs, or for run `number`, with its settings as JSON."""
+    """Make the table `runs`: a row for each of the study's runs, or for run `number`, with its settings as JSON."""
     current = current_run(store, study)
     frame = pd.DataFrame(
         {**vars(run), "run": run.id, "current": run == current, "settings": json.dumps(run.settings)}

@@ -14,7 +14,7 @@ from ssdfolio.store.runs import current_run, runs_of, studies_run
 
 
 def find_study(reference: str, changes: Mapping[str, Any] | None = None, *, or_data: bool = False) -> Study:
-    """A study file, or a stored study with the settings of its current run. With `or_data`, also a data file."""
+    """Load a study from its file, or by name from its current run. With `or_data`, a data file also makes one."""
     if is_study_file(reference):
         return load_study(Path(reference), changes)
     if or_data and os.path.exists(reference):  # noqa: PTH110  (Path.exists raises for an overlong name)
@@ -35,7 +35,7 @@ def find_study(reference: str, changes: Mapping[str, Any] | None = None, *, or_d
 
 
 def study_name(reference: str, store: Store) -> str:
-    """The name under which `reference` is stored. `run FILE` names its study after the file, so that stands for it."""
+    """Find the name under which `reference` is stored. A data file stands for the study that `run` made of it."""
     if is_study_file(reference):
         return load_study(Path(reference)).name
     if plain_name(reference) in study_names(store) or not os.path.exists(reference):  # noqa: PTH110
@@ -51,7 +51,7 @@ def study_name(reference: str, store: Store) -> str:
 
 
 def stored_study(store: Store, name: str) -> Study | None:
-    """The settings of the current run; with none, of the latest that was stopped or held."""
+    """Read the settings of the study's current run, or else of its latest run, hold or failure."""
     if runs := runs_of(store, name):
         return (current_run(store, name) or runs[-1]).as_study()
     with store.reading() as connection:

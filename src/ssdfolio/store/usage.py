@@ -1,4 +1,4 @@
-"""Runs share the store, and `prune` has it alone. The system frees the lock of a process that dies."""
+"""A lock that runs share and that `prune` takes alone. It is freed when its process dies."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -18,23 +18,23 @@ BUSY = "A run or another prune is using this store, so nothing was removed. Prun
 
 @contextmanager
 def in_use() -> Iterator[None]:
-    """Keep `prune` from the work and the data set that a run relies on before it has a row in `runs`."""
-    with open_store() as store, _held(store, alone=False):
+    """Keep `prune` out during a run, whose work and data set have no row in `runs` to protect them yet."""
+    with open_store() as store, _lock(store, alone=False):
         yield
 
 
 def alone(store: Store) -> AbstractContextManager[None]:
-    """OperationalError while a run is in progress. One that starts meanwhile waits."""
-    return _held(store, alone=True)
+    """Take the lock alone, or raise OperationalError if a run has it. A run that starts meanwhile waits."""
+    return _lock(store, alone=True)
 
 
-def _held(store: Store, *, alone: bool) -> AbstractContextManager[None]:
-    return _on_file(Path(f"{store.file.resolve()}.lock"), alone) if store.file else _on_server(store, alone)
+def _lock(store: Store, *, alone: bool) -> AbstractContextManager[None]:
+    return _file_lock(Path(f"{store.file.resolve()}.lock"), alone) if store.file else _advisory_lock(store, alone)
 
 
 @contextmanager
-def _on_file(path: Path, alone: bool) -> Iterator[None]:
-    """An empty database is a portable lock that readers can share."""
+def _file_lock(path: Path, alone: bool) -> Iterator[None]:
+    """Lock an empty SQLite database, which serves as a shared or exclusive lock on every platform."""
     with closing(sqlite3.connect(path, timeout=0 if alone else LONGEST_PRUNE, isolation_level=None)) as lock:
         try:
             lock.execute("PRAGMA journal_mode = OFF" if alone else "BEGIN")
@@ -45,7 +45,7 @@ def _on_file(path: Path, alone: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _on_server(store: Store, alone: bool) -> Iterator[None]:
+def _advisory_lock(store: Store, alone: bool) -> Iterator[None]:
     with store.reading() as connection:
         take = sa.func.pg_try_advisory_lock if alone else sa.func.pg_advisory_lock_shared
         if connection.scalar(sa.select(take(USAGE_LOCK))) is False:

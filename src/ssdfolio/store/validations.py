@@ -17,7 +17,7 @@ _FINDINGS = TypeAdapter(tuple[Finding, ...])
 
 
 def validated(store: Store, market: Market, data_version: str, validate: Validator) -> tuple[Finding, ...]:
-    """What `validate` finds in `market`, which is the data set `data_version`."""
+    """Return the stored findings of the data set `data_version`, or else validate `market` and store them."""
     if (findings := stored_findings(store, data_version)) is not None:
         return findings
     findings, key = validate(market), {"data_version": data_version, "suite_version": SUITE_VERSION}

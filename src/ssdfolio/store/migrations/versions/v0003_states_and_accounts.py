@@ -80,6 +80,7 @@ def _add_result_tables() -> None:
 
 
 def _give_revisions_their_terms(revisions: list[Row], settings: dict[int, dict[str, Any]]) -> None:
+    """Give every revision the costs and lag of its study's latest issue, as the track record did until now."""
     for column in (
         sa.Column("priced", sa.Date),
         sa.Column("cost_bps", sa.Double),
@@ -87,9 +88,14 @@ def _give_revisions_their_terms(revisions: list[Row], settings: dict[int, dict[s
     ):
         op.add_column("revisions", column)
     table = _table("revisions")
-    for row in revisions:
-        terms = {key: settings[row["run_id"]].get(key, 0) for key in ("cost_bps", "execution_lag")}
-        op.get_bind().execute(table.update().filter_by(id=row["id"]), terms)
+    for study, issue in _latest_issues(revisions).items():
+        terms = {key: settings[issue["run_id"]].get(key, 0) for key in ("cost_bps", "execution_lag")}
+        op.get_bind().execute(table.update().filter_by(study=study), terms)
+
+
+def _latest_issues(revisions: list[Row]) -> dict[str, Row]:
+    """Find the standing revision of each study's latest month."""
+    return {issue["study"]: issue for issue in sorted(revisions, key=lambda issue: issue["month"])}
 
 
 def _give_order_lists_their_runs(order_lists: list[Row], revisions: list[Row], runs: list[Row]) -> None:
@@ -191,7 +197,7 @@ def _add_closings(revisions: list[Row], runs: list[Row]) -> None:
     )
     complete = sorted((run for run in runs if run["status"] == "complete"), key=lambda run: run["started"])
     current = {run["study"]: run for run in complete}
-    latest = {row["study"]: row["month"] for row in sorted(revisions, key=lambda row: row["month"])}
+    latest = {study: issue["month"] for study, issue in _latest_issues(revisions).items()}
     closings = [
         {"study": study, "run_id": current[study]["id"], "at": current[study]["finished"], "closed_before": month}
         for study, month in latest.items()
