@@ -207,7 +207,7 @@ def test_its_held_month_is_released_by_one_accept_and_its_record_stands(cli, kep
     assert not cli("results", "desk", "track").err  # no word of closed months that today's data would change
 
 
-@for_homes([archive for archive in HOMES if archive.name >= "0.3"])
+@for_homes([archive for archive in HOMES if not archive.name.startswith(("0.1.", "0.2."))])
 def test_prune_keeps_the_whole_record_and_the_held_month_with_named_accounts_carries_on(
     cli, kept, prefect, monkeypatch
 ):
