@@ -42,7 +42,7 @@ def test_on_a_cold_machine_the_demo_starts_a_server_loses_no_task_and_leaves_no_
     assert "Traceback" not in done.stderr
     assert " | " not in done.stderr  # the form of Prefect's own log lines
     assert not is_running(server_pid(home))
-    tasks = 9 + int(re.findall(r"of (\d+) tasks done", done.stderr)[-1])  # the steps, and the parallel ones
+    tasks = 10 + int(re.findall(r"of (\d+) tasks done", done.stderr)[-1])  # the steps, and the parallel ones
     assert tasks > len(cli.table("demo", "estimates")) > 300
     assert recorded(home, "SELECT state_type, count(*) FROM task_run GROUP BY 1") == [("COMPLETED", tasks)]
     assert (home / "reports" / "demo.html").exists()
