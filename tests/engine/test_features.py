@@ -384,3 +384,16 @@ def test_the_name_of_a_series_of_risk_free_rates_gives_their_period():
         sharpe(rates)
     assert sharpe(rates.rename("rate per year")) == pytest.approx(sharpe(0.004))
     assert sharpe(rates.rename("rate per month")) == pytest.approx(sharpe(0.048))
+
+
+@pytest.mark.parametrize(
+    ("rules", "advice"),
+    [
+        ({"max_weight": 0.3}, "needs at least 45.00% in A0, but max_weight 0.3 allows only 30.00%"),
+        ({"exclude": ["A0"]}, "invests only 75%. max_active_weight caps each stock"),
+        ({"max_holdings": 3}, "more than max_active_weight in the index must be held"),
+    ],
+)
+def test_a_clash_with_max_active_weight_says_how_that_rule_binds(rules, advice):
+    with pytest.raises(InputError, match=advice):
+        run(["ssd"], features={"caps": CAPS}, benchmark_weights="caps", max_active_weight=0.05, **rules)

@@ -259,3 +259,19 @@ def test_the_seven_indices_in_francs(seven_indices):
         assert np.allclose(growth, np.log(in_francs / in_francs[days[0]])[growth.index], atol=1e-9), ticker
     universe = Universe(data.returns, status=status_in(data.returns))
     assert not any(universe.exclusions(row, 250, days[row]) for row in range(260, len(days), 21))
+
+
+@pytest.mark.parametrize(
+    ("yen_for_a_euro", "words"),
+    [
+        (np.full(len(DAYS), 160.0), []),
+        (np.full(len(DAYS), 1 / 160), ["name the column JPYEUR"]),
+        (np.where(DAYS[50] == DAYS, 1600, 160.0), ["EURJPY leaps to 1600 and back"]),
+    ],
+)
+def test_an_inverted_or_mistyped_rate_is_named(yen_for_a_euro, words):
+    rates = ExchangeRates("EUR", pd.DataFrame({"EURJPY": yen_for_a_euro, "EURSEK": 0.09}, DAYS))
+
+    findings = list(rates.suspect(["JPY", "EUR", None], DAYS[0]))
+
+    assert all(word in finding.message for word, finding in zip(words, findings, strict=True))

@@ -39,7 +39,13 @@ def test_each_part_of_a_wide_table_says_whose_numbers_it_has(width):
 def test_rounding_error_prints_as_zero_and_a_missing_answer_as_nothing():
     table = pd.DataFrame({"margin": [-1e-19, 2.5e-5, np.nan], "holds": pd.array([True, False, None], "boolean")})
 
-    assert terminal.grid_of(table).rows == [["0", "yes"], ["2.50e-05", "no"], ["", ""]]
+    assert terminal.grid_of(table).rows == [["0.0000000", "yes"], ["0.0000250", "no"], ["", ""]]
+
+
+def test_a_column_keeps_its_decimals_and_only_a_number_that_they_would_hide_gets_an_exponent():
+    table = pd.DataFrame({"costs": [-0.0058, 0.00105, 3e-7]})
+
+    assert terminal.grid_of(table).rows == [["-0.00580"], ["0.00105"], ["3.00e-07"]]
 
 
 def test_a_part_that_holds_only_labels_keeps_its_rows():

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ssdfolio.market.venues import CURRENCIES
 from ssdfolio.reader.wide import read_wide
 from ssdfolio.schemas.currencies import currency_code, unit_size, whole_currency
 from ssdfolio.schemas.errors import InputError, listed
+from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.reading import DETECT, ReadOptions
 
 OLDEST_RATE = pd.Timedelta(days=7)  # the ECB's longest break, at Easter, leaves a rate 4 days old
@@ -20,6 +22,8 @@ OLDEST_RATE = pd.Timedelta(days=7)  # the ECB's longest break, at Easter, leaves
 _PAIR = re.compile(r"([A-Z]{3})[ /._-]?([A-Z]{3})(=X?| CURNCY)?")
 # What a euro has always bought. The same columns as euros or dollars for one unit lie outside these ranges.
 _FOR_ONE_EURO = {"GBP": (0.5, 1.0), "JPY": (50, 500), "SEK": (5, 30), "NOK": (5, 30), "DKK": (5, 10), "CNY": (5, 20)}
+_DEAR_CURRENCIES, _CHEAP_CURRENCIES = {"EUR", "USD", "GBP", "CHF"}, {"JPY", "SEK", "NOK", "DKK", "CNY", "HKD", "INR"}
+_SPIKE = 0.2  # a log move that the next quote undoes; the franc's leap of January 2015 was 0.16, and it lasted
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,24 @@ class ExchangeRates:
             quotes = self._latest(pair, days, f"{start}{end}")
             rates = rates / quotes if is_inverse else rates * quotes
         return rates
+
+    def suspect(self, units: Iterable[str | None], since: pd.Timestamp) -> Iterator[Finding]:
+        """Yield a warning for each pair that converts one of `units` and looks inverted or mistyped."""
+        end = whole_currency(self.currency or "")
+        routes = (self._route(whole_currency(unit), end) or () for unit in set(filter(None, units)))
+        for pair in sorted({pair for route in routes for pair, _ in route}):
+            quotes, base, quote = self.pairs[pair].dropna().loc[since:], pair[:3], pair[3:]
+            dear, cheap = (base, quote) if quotes.median() < 1 else (quote, base)
+            if dear in _DEAR_CURRENCIES and cheap in _CHEAP_CURRENCIES:
+                message = (
+                    f"fx: {pair} means {quote} for one {base}, but it is about {quotes.median():.4g}. "
+                    f"If it is the other way round, name the column {quote}{base}."
+                )
+                yield Finding("warning", "fx", message)
+            leap, next_move = np.log(quotes).diff(), np.log(quotes).diff().shift(-1)
+            for day in quotes.index[(leap.abs() > _SPIKE) & ((leap + next_move).abs() < leap.abs() / 4)][:1]:
+                message = f"fx: {pair} leaps to {quotes[day]:g} and back, and so do the returns. Check that rate."
+                yield Finding("warning", "fx", message, date=day.date())
 
     def _route(self, start: str, end: str) -> list[tuple[str, bool]] | None:
         """Return the fewest pairs that lead from one currency to the other, and whether each is taken backwards."""

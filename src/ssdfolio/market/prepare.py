@@ -120,7 +120,9 @@ class Preparation:
 
         returns = local
         if source.currency:
-            returns = conversion.in_study_currency(local, prices, self.units, ExchangeRates(source.currency, self.fx))
+            rates = ExchangeRates(source.currency, self.fx)
+            returns = conversion.in_study_currency(local, prices, self.units, rates)
+            findings += rates.suspect(self.units.values(), since=local.index[0])
             stock_returns, exchanges = returns[self.stocks], self.securities.exchanges
             findings += conversion.assumed_currencies(
                 self.tickers, self.currencies, exchanges, source.currency, has_fx=not self.fx.empty

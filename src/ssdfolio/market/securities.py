@@ -106,8 +106,8 @@ def _checked(records: Records, key: str, code_of: Callable[[str], str | None], p
 
 
 def one_spelling(groups: pd.Series) -> pd.Series:
-    """Spell each group as it first appears, so that "Energy" and "energy" share one bound."""
-    return groups.groupby(groups.str.casefold()).transform("first")
+    """Spell each group as it first appears, so that "Energy" and "energy." share one bound."""
+    return groups.groupby(groups.str.casefold().str.rstrip(".")).transform("first")
 
 
 def _by_ticker(records: Records, cells: pd.Series) -> dict[str, Value]:

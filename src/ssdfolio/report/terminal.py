@@ -1,5 +1,6 @@
 """Tables for a terminal. A number is never cut or folded: text wraps, and a table too wide is printed in parts."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
@@ -11,6 +12,7 @@ from ssdfolio.report.grids import Grid
 from ssdfolio.schemas.errors import printable
 
 GAP = "  "
+DECIMALS, MOST_DECIMALS = 4, 8
 NARROWEST_SENTENCE = 30
 MOST_LABELS, LABELS_SHARE = 3, 0.7  # that each part repeats, and their share of the width
 SENTENCES = ("note", "message", "verdict", "reason", "accepted", "settings")
@@ -67,20 +69,28 @@ def grid_of(table: pd.DataFrame, title: str = "") -> Grid:
 
 def _cells(column: pd.Series) -> list[str]:
     if column.dtype == float:
-        tiny = column.abs().max() < 0.01 and not str(column.name).endswith("_p")
-        return [_figure(value, tiny) for value in column]
+        decimals = _decimals(column)
+        return [_figure(value, decimals) for value in column]
     if pd.api.types.is_bool_dtype(column):
         return ["" if pd.isna(value) else "yes" if value else "no" for value in column]
     return list(column.astype("str").fillna(""))
 
 
-def _figure(value: float, tiny: bool) -> str:
+def _decimals(column: pd.Series) -> int:
+    """Return enough decimals to give a column's largest number three figures."""
+    largest = column.abs().max()
+    if str(column.name).endswith("_p") or not TOLERANCE < largest < 1:
+        return DECIMALS
+    return min(max(2 - math.floor(math.log10(largest)), DECIMALS), MOST_DECIMALS)
+
+
+def _figure(value: float, decimals: int) -> str:
     """Format one number of a column. What a solver's rounding leaves of 0 reads as 0, and nothing else does."""
     if pd.isna(value):
         return ""
     if abs(value) <= TOLERANCE:
-        return "0" if tiny else "0.0000"
-    return f"{value:.2e}" if tiny or abs(value) < 0.00005 else f"{value:.4f}"
+        value = 0.0
+    return f"{value:.2e}" if value and not round(value, decimals) else f"{value:.{decimals}f}"
 
 
 def _pieces(text: str, size: int) -> list[str]:

@@ -157,11 +157,12 @@ def _check_bounds(mandate: Mandate) -> None:
     if (low > high).any():
         raise InputError(_floor_above_cap(mandate, int((low - high).argmax())))
     if (most := high.sum()) < 1 - ROUNDING:
-        is_one_cap = all(rule.setting in (None, rule.limits.max()) for rule in mandate.of_kind(Caps)) and not np.ptp(
-            high
-        )
-        remedy = f"Raise it to {_rounded(1 / size, up=True)} or more." if is_one_cap else "Raise them."
-        raise InputError(f"{_caps(mandate)} on {_stocks(size)} invests only {_percent(most)}. {remedy}")
+        caps, remedy = _caps(mandate), "Raise them."
+        if "max_active_weight" in caps:
+            remedy = "max_active_weight caps each stock near its weight in the index. Loosen a limit, or exclude less."
+        elif not np.ptp(high):
+            remedy = f"Raise it to {_rounded(1 / size, up=True)} or more."
+        raise InputError(f"{caps} on {_stocks(size)} invests only {_percent(most)}. {remedy}")
     if (least := low.sum()) > 1 + ROUNDING:
         remedy = "Lower them." if np.ptp(low) else f"Lower it to {_rounded(1 / size, up=False)} or less."
         raise InputError(f"{_floors(mandate)} on {_stocks(size)} needs {_percent(least)}. {remedy}")
@@ -234,10 +235,10 @@ def _check_groups(mandate: Mandate, groups: list[GroupBound]) -> None:
 
 def _check_count(mandate: Mandate, most: int) -> None:
     if (forced := int(np.count_nonzero(mandate.low))) > most:
-        raise InputError(
-            f"{_floors(mandate)} holds {_stocks(forced)}, but max_holdings is {most}. Raise it, or use "
-            "min_position for the least weight of a stock that is held."
-        )
+        floors, remedy = _floors(mandate), "Raise it, or use min_position for the least weight of a stock that is held."
+        if "max_active_weight" in floors:
+            remedy = "A stock that weighs more than max_active_weight in the index must be held. Raise one of the two."
+        raise InputError(f"{floors} holds {_stocks(forced)}, but max_holdings is {most}. {remedy}")
     invested = np.sort(mandate.high)[::-1].cumsum()
     if (needed := int(invested.searchsorted(1 - ROUNDING)) + 1) > most:
         raise InputError(
@@ -275,4 +276,5 @@ def _stocks(count: float) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
+    """Format a share that is not 1, with enough digits to show that."""
+    return f"{100 * share:.{4 if abs(share - 1) > 0.001 else 10}g}%"

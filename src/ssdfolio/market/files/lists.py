@@ -99,8 +99,9 @@ def read_groups(path: Path, options: ReadOptions = DETECT) -> dict[str, str]:
     table = _open(path, options, {"group": words.GROUP})
     if not len(table):
         raise InputError(f"{table.source} lists no groups. Add a row for each ticker: ticker, group.")
-    spellings: dict[str, str] = {}  # "Energy" and "energy" must share one cap
-    groups = [spellings.setdefault(name.casefold(), name) for name in map(words.label, table.text(1).to_pylist())]
+    spellings: dict[str, str] = {}  # "Energy" and "energy." must share one cap
+    names = map(words.label, table.text(1).to_pylist())
+    groups = [spellings.setdefault(name.casefold().rstrip("."), name) for name in names]
     table.refuse(np.array([not group for group in groups]), 1, "is not a group. Name one, or remove the row.")
     warn_of(table.findings)
     return agreed(table, tickers_in(table), groups)
