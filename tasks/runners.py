@@ -87,7 +87,7 @@ def _as_it_is(solvers: Sealed[Solvers]) -> Sealed[Solvers]:
 def _dask(address: str) -> Iterator[Any]:
     try:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError('SSDFOLIO_DASK_SCHEDULER is set. Install ssdfolio with its extra: ".[dask]".') from None
