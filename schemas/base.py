@@ -63,7 +63,10 @@ class Settings(BaseModel):
         key = ".".join(part for part in problem["loc"] if isinstance(part, str))
         if problem["type"] == "extra_forbidden":
             if len(problem["loc"]) > 1:
-                return f'"{key}" is not a setting. Correct or remove it.'
+                close = difflib.get_close_matches(str(problem["loc"][-1]), _keys_within(cls, problem["loc"][0]), n=1)
+                return f'"{key}" is not a setting. ' + (
+                    f'Did you mean "{close[0]}"?' if close else "Correct or remove it."
+                )
             close = difflib.get_close_matches(key, cls.model_fields, n=1)
             remedy = f'Did you mean "{close[0]}"?' if close else f"The settings are {', '.join(cls.model_fields)}."
             return f'"{key}" is not a setting. {remedy}'
@@ -73,6 +76,15 @@ class Settings(BaseModel):
         if problem["type"] == "value_error":  # written by a validator here, which decides what is safe to repeat
             return f"{key}: {reason}." if key else f"{reason}."
         return f"{key} is {problem['input']!r}, but {reason[0].lower()}{reason[1:]}."
+
+
+def _keys_within(settings: type[Settings], name: str) -> list[str]:
+    """The keys of the table `name`, or of each table under it, as with `[account.NAME]`."""
+    annotation = settings.model_fields[name].annotation if name in settings.model_fields else None
+    tables = (
+        kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type) and issubclass(kind, Settings)
+    )
+    return [key for table in tables for key in table.model_fields]
 
 
 def _paths_in(value: Any) -> Iterator[Path]:

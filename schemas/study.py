@@ -85,7 +85,9 @@ class Study(Source, Method):
     def files(self) -> list[Path]:
         """Every file or folder that the study reads."""
         outputs = [self.rebalance.output, self.rebalance.block_output, *(own.output for own in self.account.values())]
-        read = list((Counter(self.paths) - Counter(outputs)).keys())  # a file that is both is still an input
+        read = list(
+            (Counter(self.paths) - Counter(filter(None, outputs))).keys()
+        )  # a file that is both is still an input
         return [*read, *self.code_files]
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":

@@ -60,3 +60,8 @@ def test_a_name_never_becomes_a_path_and_names_stay_apart():
     assert slugs[0] == "dow"
     assert len(set(slugs)) == len(slugs)
     assert all(slug.replace("-", "").isalnum() and slug.isascii() for slug in slugs)
+
+
+def test_a_misspelt_key_of_an_account_gets_the_likely_one():
+    with pytest.raises(InputError, match='Did you mean "cash_reserve"'):
+        Study.parse({"name": "s", "data": "p.csv", "account": {"a": {"cash": 5, "cash_reserv": 0.1}}})

@@ -27,16 +27,16 @@ def blocks() -> Iterator[str]:
     shared: dict[str, dict[str, Any]] = {}  # the flags that --help sets apart in a panel
     yield _INTRODUCTION
     for name, command in group.commands.items():
-        arguments = [one for one in command.params if one.param_type_name == "argument"]
-        flags = [one for one in command.params if one not in arguments]
-        usage = [*map(_name, arguments), *(_name(one) for one in flags if one.required)]
+        arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
+        flags = [parameter for parameter in command.params if parameter not in arguments]
+        usage = [*map(_name, arguments), *(_name(parameter) for parameter in flags if parameter.required)]
         yield f"## {name}"
         yield fenced("text", " ".join(["ssdfolio", name, *usage, *["[FLAGS]"] * bool(flags)]))
         yield inspect.cleandoc(command.help)
-        if own := [one for one in command.params if not one.rich_help_panel]:
+        if own := [parameter for parameter in command.params if not parameter.rich_help_panel]:
             yield _table(own)
-        for panel in dict.fromkeys(one.rich_help_panel for one in flags if one.rich_help_panel):
-            given = {one.opts[0]: one for one in flags if one.rich_help_panel == panel}
+        for panel in dict.fromkeys(parameter.rich_help_panel for parameter in flags if parameter.rich_help_panel):
+            given = {parameter.opts[0]: parameter for parameter in flags if parameter.rich_help_panel == panel}
             lacking = [f"`{flag}`" for flag in shared.setdefault(panel, given) if flag not in given]
             anchor = re.sub(r"\W+", "-", panel.lower()).strip("-")
             but = f", except {one_of(lacking)}" if lacking else ""
@@ -55,7 +55,10 @@ def _name(parameter: Any) -> str:
 
 def _table(parameters: list[Any]) -> str:
     # A bar cannot be escaped inside code in a way that both renderers take.
-    rows = ([", ".join(f"`{name}`" for name in _name(one).split("|")), _meaning(one)] for one in parameters)
+    rows = (
+        [", ".join(f"`{name}`" for name in _name(parameter).split("|")), _meaning(parameter)]
+        for parameter in parameters
+    )
     return table(["Argument or flag", "Meaning"], rows)
 
 

@@ -67,12 +67,14 @@ def parameters(thing: Any) -> ast.arguments | None:
     """Those of a function, or of a class's own `__init__`."""
     (node,) = ast.parse(textwrap.dedent(inspect.getsource(thing))).body
     candidates = (
-        [one for one in node.body if getattr(one, "name", "") == "__init__"] if inspect.isclass(thing) else [node]
+        [member for member in node.body if getattr(member, "name", "") == "__init__"]
+        if inspect.isclass(thing)
+        else [node]
     )
     if not candidates:
         return None
     arguments = candidates[0].args
-    arguments.args = [one for one in arguments.args if one.arg != "self"]
+    arguments.args = [argument for argument in arguments.args if argument.arg != "self"]
     return arguments
 
 
@@ -94,7 +96,7 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     for heading, body in sections(inspect.getdoc(thing)).items():
         if heading in _LISTS:
             yield f"**{_LISTS[heading]}**"
-            yield "\n".join(f"- {', '.join(f'`{one}`' for one in names)}: {text}" for names, text in entries(body))
+            yield "\n".join(f"- {', '.join(f'`{name}`' for name in names)}: {text}" for names, text in entries(body))
         elif heading == "Example":
             yield fenced("pycon", body)
         else:
