@@ -24,7 +24,8 @@ from ssdfolio.trading.proposal import Proposal
 def month_that_is_done(study: Study, month: str | None) -> str | None:
     """Return `month` if the schedule has nothing left to do in it. By default it is the one that is due."""
     stored = StoredStudy.read(study.name)
-    if not is_done(study, stored.record, month := month or month_due(study, stored)):
+    month = month or month_due(study, stored)
+    if not month or not is_done(study, stored.record, month):
         return None
     log().info(f"The weights of {month} are already issued, and stand.")
     return month
@@ -51,8 +52,6 @@ def commit_month(opened: OpenMonth, decided: Decided, proposal: Proposal, run: R
     committed = commit(opened, decided, proposal, run, notify=notify)
     if not opened.live.standing:
         log().info(f"Issued the weights of {opened.live.month}.")
-    for warning in committed.warnings:
-        log().warning(warning)
     return committed
 
 

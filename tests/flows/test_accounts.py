@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ssdfolio.flows.monthly import monthly
-from tests.desk import NOTIFY, artifact, fire, issued, status, trades_in
+from tests.desk import NOTIFY, artifact, fire, issued, proposed, status, trades_in
 
 HEADER = "date,type,ticker,shares,price,amount,fee\n"
 
@@ -78,6 +78,7 @@ def test_orders_with_no_fills_hold_that_account_alone_until_it_is_released_from_
     }
     assert not Path("pension.csv.d/2023-03.csv").exists()
     monthly(str(desk), accept=True, account="pension")
+    assert "The block file is written again" in messages[-1]["body"]
     assert len(trades_in("pension.csv.d/2023-03.csv"))
     assert cli.table("desk", "lists", "--month", "2023-03")["account"].tolist() == ["trust", "pension"]
     assert status(cli, expect=0)["state"] == "issued"
@@ -89,6 +90,78 @@ def test_a_sum_of_cash_on_the_command_line_gets_the_model_and_leaves_the_account
     assert desk.largest in trades_in("orders.csv")
     assert {row["state"] for row in status(cli, expect=1)["accounts"]} == {"due"}
     assert not Path("block-2023-02.csv").exists()
+
+
+def test_releasing_an_account_that_a_reissue_held_does_not_reissue_again(cli, desk):
+    fire(desk)
+    desk.open("2023-02", day=2)
+    assert "pension" in cli.refuses("rebalance", desk, "--reissue", "another look")
+
+    monthly(str(desk), accept=True)
+
+    lists = cli.table("desk", "lists")
+    assert lists[lists["standing"]][["account", "revision"]].to_numpy().tolist() == [["trust", 2], ["pension", 2]]
+
+
+def test_a_held_trade_is_released_by_no_other_request_and_can_be_given_up(cli, desk):
+    fire(desk)
+    fill(desk)
+    desk.open("2023-02", day=5)
+    desk.scale(desk.largest, desk.days_ago(1), 10)
+    cli.refuses("trade", desk, "--account", "pension", "--raise", 1e5)
+    monthly(str(desk), accept=True, account="trust", return_state=True)
+    assert set(cli.table("desk", "lists")["purpose"]) == {"rebalance"}
+
+    desk.scale(desk.largest, desk.days_ago(1), 0.1)
+    cli("rebalance", desk)
+    cli.refuses("trade", desk, "--account", "pension", "--invest", 9e9)
+    assert "`ssdfolio trade --invest`" in cli.refuses("rebalance", desk, "--accept")
+    assert "To give up" in status(cli, expect=1)["detail"]
+    cli("rebalance", desk)
+
+    assert status(cli, expect=0)["state"] == "issued"
+
+
+def test_orders_of_one_close_never_sell_the_same_shares_twice(cli, desk):
+    fire(desk)
+    fill(desk)
+    desk.open("2023-03")
+    cli("trade", desk, "--account", "pension", "--raise", 4e5)
+
+    smaller = proposed(desk, accounts=("pension",), purpose="raise", amount=1e5)
+
+    assert "These orders replace the earlier ones" in smaller.orders["pension"].warnings[0]
+    assert [alert.check for alert in proposed(desk).blocking("pension")] == ["unfilled-orders"]
+
+
+def test_a_reissue_after_the_days_fills_adds_to_the_first_orders(cli, desk):
+    fire(desk)
+    fill(desk)
+    configure(desk, max_weight=0.2)
+    cli("rebalance", desk, "--reissue", "a lower cap")
+    fill(desk)
+
+    desk.open("2023-03")
+
+    assert not proposed(desk).orders["pension"].warnings
+
+
+def test_another_strategy_takes_back_no_accounts_orders_without_a_reason(cli, desk):
+    fire(desk)
+    configure(desk, strategies=["ssd", "equal-weight"], **{"rebalance.strategy": "equal-weight"})
+
+    assert monthly(str(desk), skip_if_issued=True) is None
+    assert "--reissue REASON" in cli.refuses("rebalance", desk, "--cash", 1e5)
+
+
+def test_an_account_that_has_left_the_study_no_longer_keeps_the_status_red(cli, desk):
+    book("2023-01-31,swap,A0,5,10,,")
+    fire(desk)
+    desk.configure(**{"account.trust.cash": 2e5})
+
+    cli("rebalance", desk)
+
+    assert [row["account"] for row in status(cli, expect=0)["accounts"]] == ["trust"]
 
 
 def test_a_bad_file_stops_its_own_account_and_no_other(cli, desk):

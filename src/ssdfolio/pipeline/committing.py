@@ -28,6 +28,7 @@ from ssdfolio.trading.month import LiveMonth
 from ssdfolio.trading.orders import OrderList
 from ssdfolio.trading.proposal import Proposal
 from ssdfolio.trading.record import LiveRecord, Revision, StateChange, StoredOrders
+from ssdfolio.trading.request import MonthRequest
 
 
 class OvertakenError(OperationalError):
@@ -38,7 +39,6 @@ class OvertakenError(OperationalError):
 class Committed:
     run: Run
     revision: Revision
-    warnings: Sequence[str] = ()
 
 
 def commit(opened: OpenMonth, decided: Decided, proposal: Proposal, run: Run, *, notify: bool) -> Committed:
@@ -56,14 +56,13 @@ def commit(opened: OpenMonth, decided: Decided, proposal: Proposal, run: Run, *,
             files = _post_files(connection, live, revision, lists)
             for change in _state_changes(live, proposal, revision, run):
                 record.add_change(connection, name, change)
-            is_news = not live.standing or any(orders.run_id == run.id and orders.account for orders in lists)
-            if notify and is_news and not live.after_the_fact:
+            if notify and _is_news(live, lists, run):
                 subject, body = wording.message(proposal, revision, files, live.request.purpose)
                 topic = f"{live.month} issued {revision.revision}" + (f" run {run.id}" if live.standing else "")
                 outbox.post_message(connection, name, Message(topic, subject, body))
     if opened.study_file:
         homes.note_home(Path(opened.study_file))
-    return Committed(run, revision, list(_block_warning(live, revision, lists)))
+    return Committed(run, revision)
 
 
 def record_due(opened: OpenMonth) -> None:
@@ -78,21 +77,19 @@ def record_due(opened: OpenMonth) -> None:
 def record_hold(opened: OpenMonth, proposal: Proposal, run: Run, *, notify: bool) -> None:
     """Store a hold on the whole month, or on accounts of an issued month when no orders go out."""
     live = opened.live
-    changes = [_hold(live, proposal.blocking(), run)] if proposal.blocking() else list(_stops(live, proposal, run))
+    if blocking := proposal.blocking():
+        changes = [_hold(live.month, blocking, live.request, run)]
+    else:
+        changes = list(_stops(live, proposal, run))
     new = [change for change in changes if not _repeats(change, live.record)]
     with open_store() as store, store.writing() as connection:
         for change in new:
             record.add_change(connection, run.study, change, None if change.account else opened.study)
         if notify and new and not live.after_the_fact:
-            facts = [
-                (found.check, found.ticker, found.date, found.subject)
-                for change in new
-                for found in change.alerts or ()
-            ]
-            cause = repr((facts, [change.account for change in new]))
+            topic = _topic(live.month, "held", _cause_of(new))
             subject = f"ssdfolio: {run.study} is on hold for {live.month}"
             body = f"{wording.stop_message(proposal)}\n\n{RELEASE}"
-            outbox.post_message(connection, run.study, Message(_topic(live.month, "held", cause), subject, body))
+            outbox.post_message(connection, run.study, Message(topic, subject, body))
 
 
 def record_failure(name: str, study: Study | None, month: str, message: str, *, notify: bool) -> None:
@@ -108,15 +105,15 @@ def record_failure(name: str, study: Study | None, month: str, message: str, *, 
 def record_recovery(name: str, month: str) -> None:
     """Put an issued month back in the state that it had before a run failed, now that one has gone through."""
     with open_store() as store, store.writing() as connection:
-        own = [
-            change
-            for change in record.read_changes(connection, name)
-            if (change.month, change.account) == (month, None)
-        ]
-        sound = [change for change in own if change.state != "failed"]
-        if sound and own[-1].state == "failed":
-            again = StateChange(month, "issued", _now(), revision=sound[-1].revision)
-            record.add_change(connection, name, replace(sound[-1], at=_now()) if sound[-1].state == "held" else again)
+        changes = record.read_changes(connection, name)
+        of_month = [change for change in changes if (change.month, change.account) == (month, None)]
+        before = next((change for change in reversed(of_month) if change.state != "failed"), None)
+        if before is None or before is of_month[-1]:
+            return
+        if before.state == "held":
+            record.add_change(connection, name, replace(before, at=_now()))
+        else:  # without its accepted alerts, which are on record once
+            record.add_change(connection, name, StateChange(month, "issued", _now(), revision=before.revision))
 
 
 def post_problem(name: str, month: str, problem: str) -> None:
@@ -168,7 +165,8 @@ def _add_orders(
         live.month, revision.revision, *live.portfolio, orders, _now(), account, live.request.purpose, run.id
     )
     for last in live.record.orders_by_account.get(account, [])[-1:]:
-        is_same = all(getattr(last.content, key) == getattr(orders, key) for key in ("orders", "holdings", "day"))
+        compared = ("orders", "holdings", "leftover", "day")
+        is_same = all(getattr(last.content, key) == getattr(orders, key) for key in compared)
         if is_same and new.replaces(last) and last.revision == new.revision:
             return last
     return record.add_orders(connection, revision, new)
@@ -177,37 +175,43 @@ def _add_orders(
 def _post_files(
     connection: sa.Connection, live: LiveMonth, revision: Revision, lists: Sequence[StoredOrders]
 ) -> dict[str | None, str]:
-    """Queue each list's file and the block file, and drop the waiting ones that they outdate. Returns their paths."""
-    paths = {orders.account: path for orders in lists if (path := _path_for(live, orders))}
-    with_files = (orders for orders in lists if orders.account in paths)
-    files = [OrderFile(live.month, revision.revision, paths[orders.account], [orders.id]) for orders in with_files]
-    if (block := live.study.rebalance.block_output) and _changes_the_block(lists):
+    """Queue each list's file and the block file. Returns the accounts' paths."""
+    paths, files = {}, []
+    for orders in lists:
+        if path := _path_for(live, orders):
+            paths[orders.account] = path
+            files.append(OrderFile(live.month, revision.revision, path, [orders.id]))
+    changes_the_block = any(orders.account and orders.purpose == "rebalance" for orders in lists)
+    if (block := live.study.rebalance.block_output) and changes_the_block:
         earlier = {name: live.record.rebalance_orders(revision, name) for name in live.study.account}
         latest = earlier | {orders.account: orders for orders in lists}
         ids = [orders.id for orders in latest.values() if orders]
         files.append(OrderFile(live.month, revision.revision, _in_month(block, live.month), ids, is_block=True))
 
-    replaced = {
-        orders.id
-        for new in lists
-        for orders in live.record.orders_by_account.get(new.account, ())
-        if new.replaces(orders)
-    }
-    for file in outbox.read_files(connection, live.study.name):
-        is_outdated = (file.month, file.revision) < (live.month, revision.revision) or not replaced.isdisjoint(
-            file.lists
-        )
-        if file.state == "waiting" and is_outdated:
-            outbox.move_file(connection, file, "dropped")
+    _drop_outdated_files(connection, live, revision, lists)
     for file in files:
         outbox.post_file(connection, live.study.name, file)
     return paths
 
 
+def _drop_outdated_files(
+    connection: sa.Connection, live: LiveMonth, revision: Revision, lists: Sequence[StoredOrders]
+) -> None:
+    """Drop the files that still wait, if they are of an earlier revision or of a list that `lists` replace."""
+    by_account = live.record.orders_by_account
+    replaced = {old.id for new in lists for old in by_account.get(new.account, ()) if new.replaces(old)}
+    for file in outbox.read_files(connection, live.study.name):
+        is_earlier = (file.month, file.revision) < (live.month, revision.revision)
+        if file.state == "waiting" and (is_earlier or replaced.intersection(file.lists)):
+            outbox.move_file(connection, file, "dropped")
+
+
 def _path_for(live: LiveMonth, orders: StoredOrders) -> str | None:
-    """The account's `output`. Orders between rebalances go beside it, as in orders.raise-2026-11-12.csv."""
-    if live.request.output or not (output := settings_of(live.study, orders.account).output):
-        return live.request.output
+    """Name a list's file. Orders between rebalances go beside the account's, as in orders.raise-2026-11-12.csv."""
+    if live.request.output:
+        return _in_month(Path(live.request.output), live.month)
+    if not (output := settings_of(live.study, orders.account).output):
+        return None
     if orders.purpose != "rebalance":
         output = output.with_stem(f"{output.stem}.{orders.purpose}-{orders.content.trading_day}")
     return _in_month(output, live.month)
@@ -217,52 +221,58 @@ def _in_month(path: Path, month: str) -> str:
     return str(path.with_name(path.name.replace("{month}", month)))
 
 
-def _changes_the_block(lists: Sequence[StoredOrders]) -> bool:
-    return any(orders.account and orders.purpose == "rebalance" for orders in lists)
-
-
-def _block_warning(live: LiveMonth, revision: Revision, lists: Sequence[StoredOrders]) -> Iterator[str]:
-    had_orders = any(live.record.rebalance_orders(revision, name) for name in live.study.account)
-    if live.study.rebalance.block_output and had_orders and _changes_the_block(lists):
-        yield "The block file is written again, for all accounts. If you have traded it, trade only the new orders."
-
-
 def _state_changes(live: LiveMonth, proposal: Proposal, revision: Revision, run: Run) -> Iterator[StateChange]:
+    """Yield the states that a commit puts the month and its accounts in, but for those that they are in already."""
+
     def issued(account: str | None) -> StateChange:
         change = StateChange(live.month, "issued", _now(), account, revision.revision, data_version=run.data_version)
         if accepted := tuple(found for found in proposal.newly_accepted if found.account == account):
             return replace(change, alerts=accepted, accepted_by=live.request.by or login(), note=live.request.note)
         return change
 
-    if not live.standing and (replaced := live.record.standing.get(live.month)):
+    is_new_revision = live.standing is None
+    if is_new_revision and (replaced := live.record.standing.get(live.month)):
         yield StateChange(live.month, "superseded", _now(), revision=replaced.revision, message=revision.reason)
-    for change in (*map(issued, dict.fromkeys([None, *proposal.orders])), *_stops(live, proposal, run)):
-        if not live.standing or change.accepted_by or not _repeats(change, live.record):
+    in_order = dict.fromkeys([None, *proposal.orders, *live.requests_given_up])  # None is the month itself
+    for change in (*map(issued, in_order), *_stops(live, proposal, run)):
+        if is_new_revision or change.accepted_by or not _repeats(change, live.record):
             yield change
+
     # An account stays due until it has its orders for the revision, whatever else is traded in it.
-    is_rebalance = live.request.purpose == "rebalance"
-    served = {*proposal.lists, *proposal.failures} if is_rebalance else set()
-    for name in live.study.account if not live.standing else filter(None, proposal.orders):
+    served = {*proposal.lists, *proposal.failures} if live.request.purpose == "rebalance" else set()
+    for name in live.study.account if is_new_revision else filter(None, proposal.orders):
         if name not in served and not live.record.rebalance_orders(revision, name):
             yield StateChange(live.month, "due", _now(), name, revision.revision)
 
 
+def _is_news(live: LiveMonth, lists: Sequence[StoredOrders], run: Run) -> bool:
+    """Say whether a commit is notified: any revision, and any new list but one that a person remakes at a terminal."""
+    if live.after_the_fact:
+        return False
+    is_remade_by_hand = live.request.by_hand and live.request.purpose == "rebalance"
+    new_lists = (orders for orders in lists if orders.run_id == run.id)
+    return live.standing is None or any(orders.account or not is_remade_by_hand for orders in new_lists)
+
+
 def _stops(live: LiveMonth, proposal: Proposal, run: Run) -> Iterator[StateChange]:
-    """The named accounts that get no orders."""
-    yield from (_hold(live, proposal.blocking(name), run) for name in proposal.held_accounts)
+    """Yield the state of each named account that gets no orders."""
+    # The revision and the other accounts' orders have gone out, so releasing an account must not ask for them again.
+    held = tuple(proposal.held_accounts)
+    remaining = replace(live.request, reissue=None, accounts=held if live.request.accounts else ())
+    yield from (_hold(live.month, proposal.blocking(name), remaining, run) for name in held)
     for name, reason in proposal.failures.items():
         yield StateChange(live.month, "failed", _now(), name, message=f"{name}: {reason}")
 
 
-def _hold(live: LiveMonth, alerts: Sequence[Alert], run: Run) -> StateChange:
+def _hold(month: str, alerts: Sequence[Alert], request: MonthRequest, run: Run) -> StateChange:
     return StateChange(
-        live.month,
+        month,
         "held",
         _now(),
         account=alerts[0].account,
-        message=hold_message(live.month, alerts),
+        message=hold_message(month, alerts),
         alerts=tuple(alerts),
-        request=live.request.asked,
+        request=request.asked,
         data_version=run.data_version,
     )
 
@@ -273,6 +283,13 @@ def _repeats(change: StateChange, known: LiveRecord) -> bool:
     return current is not None and all(
         getattr(current, key) == getattr(change, key) for key in ("state", "revision", "message", "request")
     )
+
+
+def _cause_of(stops: Sequence[StateChange]) -> str:
+    """Tell one reason for a hold from another, without the sizes, which change with each day's prices."""
+    alerts = (found for change in stops for found in change.alerts or ())
+    facts = [(found.check, found.ticker, found.date, found.subject) for found in alerts]
+    return repr((facts, [change.account for change in stops]))
 
 
 def _topic(month: str, kind: str, cause: str) -> str:

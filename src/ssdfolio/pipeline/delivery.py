@@ -2,7 +2,7 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +18,7 @@ from ssdfolio.store import outbox
 from ssdfolio.store.connection import open_store
 from ssdfolio.store.outbox import OrderFile
 from ssdfolio.store.record import read_record
-from ssdfolio.trading.record import StoredOrders
+from ssdfolio.trading.record import LiveRecord, StoredOrders
 
 
 @dataclass
@@ -57,9 +57,7 @@ def write_order_files(study: Study) -> Delivery:
         written = [file for file in files if file.state in ("written", "withdrawn")]
         owners = {file.path: file for file in sorted(written, key=lambda file: (file.month, file.id))}
         superseded = [
-            file
-            for file in owners.values()
-            if file.state == "written" and file.revision < record.standing[file.month].revision
+            file for file in owners.values() if file.state == "written" and _is_superseded(file, lists, record)
         ]
         for file in (*superseded, *(file for file in files if file.state == "waiting")):
             try:
@@ -74,6 +72,10 @@ def write_order_files(study: Study) -> Delivery:
             with store.writing() as connection:
                 outbox.move_file(connection, file, "withdrawn" if file.state == "written" else "written", str(path))
     return delivery
+
+
+def _is_superseded(file: OrderFile, lists: Mapping[int, StoredOrders], record: LiveRecord) -> bool:
+    return any(record.is_superseded(lists[id]) for id in file.lists)
 
 
 def _content(file: OrderFile, lists: Sequence[StoredOrders], study: Study) -> bytes:

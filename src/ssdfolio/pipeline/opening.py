@@ -30,7 +30,7 @@ from ssdfolio.trading.account import Account, account_names, settings_of
 from ssdfolio.trading.closes import closes_of
 from ssdfolio.trading.month import LiveMonth, revision_that_stands, traded_portfolio
 from ssdfolio.trading.proposal import open_accounts
-from ssdfolio.trading.record import LiveRecord, PortfolioId, Revision
+from ssdfolio.trading.record import LiveRecord, PortfolioId, Revision, StateChange
 from ssdfolio.trading.request import MonthRequest, RequestError
 
 
@@ -54,7 +54,11 @@ def open_month(reference: str, study: Study, prices: Prices, request: MonthReque
     warnings = require_own_record(reference, study, stored)
 
     due_month = due.due_month(market.calendar, due.now(), study.rebalance_every)
-    request = _with_its_hold(request, record, due_month)
+    if holds := _holds_to_accept(request, record):
+        if request.by_hand:
+            request = _with_its_hold(request, holds, due_month)
+        else:
+            request = _repeating_its_hold(request, holds, study, market, due_month)
     flagged = with_flags(study, request)
     month = _month(flagged, market, record, request, due_month)
     portfolio, standing = _portfolio(flagged, record, request, month)
@@ -162,22 +166,45 @@ def month_of(
     )
 
 
-def _with_its_hold(request: MonthRequest, record: LiveRecord, due_month: str) -> MonthRequest:
-    """Point a request to accept at the month that is held. From the UI it also asks for what the held run did."""
-    holds = [change for change in record.stopped if change.state == "held" and request.month in (None, change.month)]
-    holds = [hold for hold in holds if not request.accounts or hold.account in (None, *request.accounts)]
-    if not request.accept or not holds:
+def _with_its_hold(request: MonthRequest, holds: Sequence[StateChange], due_month: str) -> MonthRequest:
+    """Point an `--accept` at the month that is on hold. Refuse one that would release something else in its place."""
+    current = [hold for hold in holds if hold.month >= due_month or request.month]
+    if request.purpose != "rebalance" or not current:
         return request
-    hold, asked = holds[-1], holds[-1].request or {}
-    has_lapsed = hold.month < due_month and not request.month
-    if request.by_hand:
-        return request if has_lapsed or request.purpose != "rebalance" else replace(request, month=hold.month)
-    if has_lapsed and not asked.get("month"):
+    if not (rebalances := [hold for hold in current if hold.purpose == "rebalance"]):
+        if request.reissue:
+            return request
+        raise RequestError(
+            f"What is on hold is `ssdfolio trade --{current[-1].purpose}`. Add --accept to that command, "
+            "or leave it out of this one."
+        )
+    hold = rebalances[-1]
+    if (reason := (hold.request or {}).get("reissue")) and request.reissue is None:
+        raise RequestError(
+            f'What is on hold is a reissue of {hold.month}. To release it, add --reissue "{reason}". '
+            "To keep the weights as they were issued, leave out --accept."
+        )
+    return replace(request, month=hold.month)
+
+
+def _repeating_its_hold(
+    request: MonthRequest, holds: Sequence[StateChange], study: Study, market: Market, due_month: str
+) -> MonthRequest:
+    """Make an acceptance from the UI ask for what the held run did, in its month."""
+    hold = holds[-1]
+    was_a_look_back = due.was_past(hold.month, hold.at, market.calendar, study.rebalance_every)
+    if hold.month < due_month and not request.month and not was_a_look_back:
         raise RequestError(
             f"{hold.month} is on hold, but {due_month} is due by now, so its orders would be out of date. Run the "
             f"study's monthly deployment for {due_month}, or give the month {hold.month} to issue it after the fact."
         )
-    return replace(request.repeating(asked), month=hold.month, scheduled=False)
+    return replace(request.repeating(hold.request or {}), month=hold.month, scheduled=False)
+
+
+def _holds_to_accept(request: MonthRequest, record: LiveRecord) -> list[StateChange]:
+    """List the open holds in the month and the accounts that a request to accept names."""
+    in_month = (hold for hold in record.open_holds if request.accept and request.month in (None, hold.month))
+    return [hold for hold in in_month if not request.accounts or any(map(hold.concerns, request.accounts))]
 
 
 def _month(study: Study, market: Market, record: LiveRecord, request: MonthRequest, due_month: str) -> str:
@@ -186,7 +213,12 @@ def _month(study: Study, market: Market, record: LiveRecord, request: MonthReque
             raise RequestError(f'"{study.name}" has no weights to trade towards yet. Run `ssdfolio rebalance` first.')
         return record.latest.month
     if month := request.month or request.trading.get("month") or (request.by_hand and study.rebalance.month):
-        return checked_month(month)
+        start = due.period_start(pd.Period(checked_month(month), "M"), study.rebalance_every)
+        if start != month:
+            raise RequestError(
+                f'"{study.name}" rebalances every quarter, so there is no rebalance in {month}. Give --month {start}.'
+            )
+        return month
     if request.by_hand:
         return due.month_to_trade(market, due.now(), study.rebalance_every)
     due.check_open_ended(study)
@@ -204,6 +236,7 @@ def _portfolio(
         return traded_portfolio(study), standing
     portfolio = traded_portfolio(study, insist=request.by_hand or bool(account_names(study)))
     if request.reissue is None:
+        _require_one_model(study, record, month, portfolio)
         return portfolio, revision_that_stands(study, record, month, portfolio)
     if not request.reissue.strip():
         raise RequestError("--reissue needs a reason, which is kept with the revision. Give one in quotes.")
@@ -212,14 +245,27 @@ def _portfolio(
     return portfolio, None
 
 
+def _require_one_model(study: Study, record: LiveRecord, month: str, portfolio: PortfolioId) -> None:
+    """Refuse to turn to another portfolio unasked, since that would take back the orders of the named accounts."""
+    revision = record.standing.get(month)
+    if not revision or revision.traded in (portfolio, None):
+        return
+    if served := [name for name in study.account if record.rebalance_orders(revision, name)]:
+        raise RequestError(
+            f"The orders of {listed(served)} for {month} follow {revision.strategy} on a {revision.window}-day window. "
+            f"To replace them, pass --reissue REASON. To keep them, give --strategy {revision.strategy} "
+            f"--window {revision.window}."
+        )
+
+
 def _accounts_to_serve(
     study: Study, record: LiveRecord, request: MonthRequest, standing: Revision | None
 ) -> list[str | None]:
-    """Those that the request names. By default, all but the named accounts that have their orders already."""
+    """List the accounts that the request names. By default, a named account that has its orders is left alone."""
     names = account_names(study)
     if unknown := [name for name in request.accounts if name not in names]:
-        known = f"one of {listed(list(study.account))}" if study.account else "none, or add an [account.NAME] table"
-        raise RequestError(f'"{study.name}" has no account "{unknown[0]}". Give --account {known}.')
+        remedy = f"Give --account one of {listed(list(study.account))}" if study.account else "Leave out --account"
+        raise RequestError(f'"{study.name}" has no account "{unknown[0]}". {remedy}.')
     if request.accounts:
         return list(dict.fromkeys(request.accounts))
     if request.purpose != "rebalance" and len(names) != 1:
@@ -228,19 +274,23 @@ def _accounts_to_serve(
         )
         raise RequestError(f"`ssdfolio trade` needs one account. {remedy}.")
     if request.purpose == "rebalance" and standing:
-        return [name for name in names if name is None or not record.rebalance_orders(standing, name)]
+        holds = _holds_to_accept(request, record)
+        released = {hold.account for hold in holds if hold.purpose == "rebalance"}
+        return [
+            name for name in names if name is None or name in released or not record.rebalance_orders(standing, name)
+        ]
     return names
 
 
 def _days(market: Market, month: str, after_the_fact: bool) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The close that prices the orders, and the day on which they are traded.
 
-    The month that is due trades today at the latest close. An earlier one trades as it would have.
+    The month that is due trades in the next session, at the latest close. An earlier one trades as it would have.
     """
     dates, first_day = market.returns.index, market.calendar.first_session(pd.Period(month, "M"))
     if after_the_fact:
         return dates[max(dates.searchsorted(pd.Timestamp(month)) - 1, 0)], first_day
-    return dates[-1], max(first_day, due.today(market.calendar, due.now()))
+    return dates[-1], due.trading_day(market.calendar, month, dates[-1], due.now())
 
 
 def _with_earlier_data(live: LiveMonth) -> LiveMonth:
@@ -273,6 +323,8 @@ def _remarks(live: LiveMonth, names: Sequence[str | None], due_month: str) -> It
     study, month = live.study, live.month
     if study.account and not names:
         yield f"Every account has its orders for {month}, and they stand. To make one's again, give --account NAME."
+    if given_up := live.requests_given_up:
+        yield f"What was held or had failed for {listed(given_up)} is given up. The earlier orders stand."
     if live.request.purpose != "rebalance" and month < due_month:
         yield f"{due_month} is due and not issued, so these orders go towards the weights of {month}."
     if not (study.start or month) <= month <= (study.end or month):

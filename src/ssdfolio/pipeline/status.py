@@ -17,7 +17,7 @@ from ssdfolio.store.connection import NoStoreError, open_store
 from ssdfolio.store.database import Store
 from ssdfolio.store.studies import find_study, stored_study, study_name, study_names
 from ssdfolio.trading import due
-from ssdfolio.trading.record import LiveRecord, StateChange
+from ssdfolio.trading.record import StateChange
 
 State = Literal["issued", "due", "held", "failed", "backtest"]
 
@@ -81,46 +81,73 @@ def _status(store: Store, name: str) -> Status:
     stored = StoredStudy.read(name)
     record, latest = stored.record, stored.record.latest
     study = record.settings or stored_study(store, name)
-    with store.reading() as connection:
-        unwritten = [file for file in outbox.read_files(connection, name) if file.state == "waiting"]
-        unsent, unsure = (
-            [
-                message
-                for message in outbox.read_messages(connection, name, state)
-                if not latest or message.topic >= latest.month
-            ]
-            for state in ("waiting", "sending")
-        )
-    is_live = study is not None and not study.end and bool(record.changes)
-    month = month_due(study, stored) if study and is_live else None
-    overdue = month if month and (not latest or latest.month < month) else None
+    calendar, overdue = None, None
+    if study and not study.end and record.changes and (calendar := _calendar(study, stored)):
+        month = due.due_month(calendar, due.now(), study.rebalance_every)
+        overdue = month if not latest or latest.month < month else None
     # A look back at a past month says nothing about the one that is traded.
     stopped = [change for change in record.stopped if change.month >= (overdue or "") or not latest]
-    accounts = list(_accounts(record))
+    accounts, undelivered = list(_accounts(stored)), _Undelivered.read(store, name, latest.month if latest else "")
 
     state, details = _state(stored, overdue, stopped, accounts)
-    if unwritten:
-        state = "failed" if state == "issued" else state
-        details.append(f"The orders are not yet written to {unwritten[-1].path}. Run the month again.")
-    details += (f'"{message.subject}" could not be sent, and will be tried again.' for message in unsent)
-    details += (
-        f'"{message.subject}" was being sent when its run ended, and may not have arrived.' for message in unsure
-    )
+    if undelivered.files and state == "issued":
+        state = "failed"
+    details += undelivered.sentences()
     if stored.last_run and stored.last_run.failure:
         details.append(f"Run {stored.last_run.id} stored its weights and orders. {stored.last_run.failure}")
-    if study and is_live and (calendar := _calendar(study, stored)):
-        details += filter(None, [calendar.running_out(due.now().date())])
+    if calendar and (warning := calendar.running_out(due.now().date())):
+        details.append(warning)
 
     last_price = _last_price(stored, stopped)
-    age = (due.now().date() - last_price).days if last_price else None
-    issued, revision = (latest.month, latest.revision) if latest else (None, None)
-    detail = " ".join(details) or None
-    return Status(name, state, issued, revision, overdue, last_price, age, detail, accounts, bool(unsent))
+    return Status(
+        study=name,
+        state=state,
+        standing=latest.month if latest else None,
+        revision=latest.revision if latest else None,
+        due=overdue,
+        last_price=last_price,
+        data_age_days=(due.now().date() - last_price).days if last_price else None,
+        detail=" ".join(details) or None,
+        accounts=accounts,
+        has_unsent_message=bool(undelivered.unsent),
+    )
+
+
+@dataclass(frozen=True)
+class _Undelivered:
+    """The files and the messages that are stored, and have not gone out."""
+
+    files: Sequence[outbox.OrderFile]
+    unsent: Sequence[outbox.Message]
+    interrupted: Sequence[outbox.Message]  # their sender was killed
+
+    @classmethod
+    def read(cls, store: Store, study: str, since: str) -> "_Undelivered":
+        """Read them, without the messages about months before `since`."""
+        with store.reading() as connection:
+
+            def messages(state: outbox.MessageState) -> list[outbox.Message]:
+                return [message for message in outbox.read_messages(connection, study, state) if message.topic >= since]
+
+            files = [file for file in outbox.read_files(connection, study) if file.state == "waiting"]
+            return cls(files, messages("waiting"), messages("sending"))
+
+    def sentences(self) -> Iterator[str]:
+        if self.files:
+            yield (
+                f"The orders are not yet written to {self.files[-1].path}. Run the month again; "
+                "if you give a named account another output, with --account NAME."
+            )
+        for message in self.unsent:
+            yield f'"{message.subject}" could not be sent, and will be tried again.'
+        for message in self.interrupted:
+            yield f'"{message.subject}" was being sent when its run ended, and may not have arrived.'
 
 
 def _state(
     stored: StoredStudy, overdue: str | None, stopped: Sequence[StateChange], accounts: Sequence[AccountStatus]
 ) -> tuple[State, list[str]]:
+    """Return the study's state, and the sentences that explain it."""
     if whole := [change for change in stopped if change.account is None]:
         return "held" if whole[-1].state == "held" else "failed", [whole[-1].message or ""]
     details = [f"{overdue} is due and not issued."] if overdue else []
@@ -128,16 +155,26 @@ def _state(
         return "failed", [*details, f"Run {run.id} was stopped by validation: see `ssdfolio results STUDY findings`."]
     if overdue:
         return "due", details
+    if not (latest := stored.record.latest):
+        return "backtest", []
     for state in ("held", "failed", "due"):
         if names := [account.account for account in accounts if account.state == state]:
-            return state, [f"The weights are issued, but these accounts have no new orders: {', '.join(names)}."]
-    return "issued" if stored.record.latest else "backtest", []
+            details.append(f"The weights are issued, but these accounts have no new orders: {', '.join(names)}.")
+            if served := [name for name in names if stored.record.rebalance_orders(latest, name)]:
+                details.append(f"To give up the last request for {', '.join(served)}, run `ssdfolio rebalance`.")
+            return state, details
+    return "issued", []
 
 
-def _accounts(record: LiveRecord) -> Iterator[AccountStatus]:
-    month = record.latest.month if record.latest else None
-    for (own_month, name), change in record.states.items():
-        if own_month == month and name is not None:
+def _accounts(stored: StoredStudy) -> Iterator[AccountStatus]:
+    """Yield each account's state in the latest issued month, unless a later live run no longer had that account."""
+    latest, live_runs = stored.record.latest, [run for run in stored.runs if run.kind in ("monthly", "trade")]
+    if not latest or not live_runs:
+        return
+    last_run = live_runs[-1]
+    for (month, name), change in stored.record.states.items():
+        has_left = name not in last_run.settings.get("account", {}) and change.at < last_run.started
+        if month == latest.month and name is not None and not has_left:
             yield AccountStatus(name, change.state, change.month, change.message)
 
 

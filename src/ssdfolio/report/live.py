@@ -15,6 +15,7 @@ from ssdfolio.trading.record import Issue, Move, Purpose, Revision
 HOLDINGS_NAMED = 5
 NOTES_NAMED = 3  # a chat message has a limit on its length
 ACCOUNTS_NAMED = 10
+BLOCK_AGAIN = "The block file is written again, for all accounts. If you have traded it, trade only the new orders."
 
 
 def parts(issue: Issue, *, with_warnings: bool = False) -> Iterator[Grid | str]:
@@ -91,7 +92,8 @@ def cautions(proposal: Proposal) -> list[str]:
     ]
     accepted = [f"Accepted: {found}" for found in proposal.accepted]
     checked = [f"Checked: {found}" for found in proposal.alerts if not found.material]
-    return [*of_lists, *accepted, *proposal.warnings, *checked]
+    block = [BLOCK_AGAIN] if proposal.rewrites_block and any(name is not None for name in proposal.orders) else []
+    return [*block, *of_lists, *accepted, *proposal.warnings, *checked]
 
 
 def stop_message(proposal: Proposal) -> str:

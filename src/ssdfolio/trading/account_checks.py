@@ -26,15 +26,18 @@ def ledger_breaks(review: Review) -> Iterator[Alert]:
 
 
 def unfilled_orders(review: Review) -> Iterator[Alert]:
-    """Find a `trade` that repeats orders of the same close, whose fills no file can show yet."""
+    """Find orders that come on top of others of the same close, and repeat them, since no file shows those filled."""
     live = review.live
-    for proposed in review.accounts if live.request.purpose != "rebalance" else ():
-        trades = proposed.orders.trades
+    for proposed in review.accounts:
+        trades, account = proposed.orders.trades, proposed.account
         for earlier in live.earlier_orders(proposed.name):
+            is_replaced = (earlier.month, earlier.purpose) == (live.month, live.request.purpose)
+            has_own_check = earlier.month < live.month and account.breaks is None  # that of the holdings file
+            if is_replaced or has_own_check or earlier.content.day < live.day.date():
+                continue
             orders = earlier.content.renamed(live.market.ticker)
-            is_open = orders.day >= live.day.date() and orders.holdings == proposed.account.holdings
             overlaps = any(shares * trades.get(ticker, 0) > 0 for ticker, shares in orders.trades.items())
-            if is_open and overlaps and earlier.purpose != live.request.purpose:
+            if overlaps and orders.holdings == account.holdings:
                 yield alert("unfilled-orders", subject=str(orders.day), account=proposed.name)
                 break
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ssdfolio.trading import account_checks, holdings_checks, market_checks, price_checks
+from ssdfolio.trading import account_checks, due, holdings_checks, market_checks, price_checks
 from ssdfolio.trading.alerts import Alert, WhatIf, alert
 from ssdfolio.trading.month import LiveMonth
+from ssdfolio.trading.record import StateChange
 from ssdfolio.trading.review import Review
 
 
@@ -75,12 +76,26 @@ def accepted_before(live: LiveMonth, alerts: Sequence[Alert]) -> list[Alert]:
 
 
 def accepted_now(live: LiveMonth, alerts: Sequence[Alert]) -> list[Alert]:
-    """The material `alerts` that this request accepts: only those that somebody has been shown.
+    """Return the material `alerts` that this request accepts: only those that somebody has been shown.
 
     A hold shows them. With none on record, a person at a terminal may have seen them in a dry run. A breach of the
     mandate needs a hold even then, so that an `--accept` meant for a price never passes one.
     """
-    material = [found for found in alerts if found.material and live.request.accept]
-    if shown := [found for hold in live.record.open_holds(live.month) for found in hold.alerts or ()]:
+    if not live.request.accept:
+        return []
+    material = [found for found in alerts if found.material]
+    if shown := [found for hold in _holds_in_mind(live) for found in hold.alerts or ()]:
         return [found for found in material if found.is_among(shown)]
     return [found for found in material if live.request.by_hand and found.check != "mandate"]
+
+
+def _holds_in_mind(live: LiveMonth) -> list[StateChange]:
+    """List the holds that an `--accept` may be meant for.
+
+    They are this month's, released or not, since a command may be repeated from a shell's history, and those that
+    were still open when their month ran out.
+    """
+    calendar, every = live.market.calendar, live.study.rebalance_every
+    own = [change for change in live.record.changes if (change.month, change.state) == (live.month, "held")]
+    earlier = (hold for hold in live.record.open_holds if hold.month < live.month)
+    return own + [hold for hold in earlier if not due.was_past(hold.month, hold.at, calendar, every)]

@@ -41,6 +41,17 @@ def due_month(calendar: Calendar, now: dt.datetime, every: Interval = "month") -
     return period_start(month, every)
 
 
+def was_past(month: str, at: dt.datetime, calendar: Calendar, every: Interval) -> bool:
+    """Say whether a later month was due already at a time on the record, which is in UTC."""
+    return month < due_month(calendar, at.replace(tzinfo=dt.UTC), every)
+
+
+def trading_day(calendar: Calendar, month: str, last_close: pd.Timestamp, now: dt.datetime) -> pd.Timestamp:
+    """Return the first session of `month` or after it in which orders that are made now can be traded."""
+    yesterday = today(calendar, now) - pd.Timedelta(days=1)
+    return max(calendar.first_session(pd.Period(month, "M")), calendar.next_session(max(last_close, yesterday)))
+
+
 def period_start(month: pd.Period, every: Interval) -> str:
     """The month itself, or the first of its quarter."""
     return str(month - (month.month - 1) % _MONTHS[every])

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -14,6 +14,7 @@ from ssdfolio.trading.closes import Closes
 from ssdfolio.trading.month import LiveMonth
 from ssdfolio.trading.orders import OrderList
 from ssdfolio.trading.price_checks import SPLIT_RATIOS
+from ssdfolio.trading.record import StoredOrders
 from ssdfolio.trading.review import Review
 from ssdfolio.trading.targets import AccountOrders
 
@@ -80,19 +81,27 @@ class _Comparison:
     account: Account
     wealth: float
     last: _Expected | None  # the latest list that a close has passed since
-    others: tuple[_Expected, ...]  # other ways in which the account may have come about
+    fresh: tuple[_Expected, ...]  # the lists since, of the same close as today's
+    stacked: tuple[_Expected, ...]  # those that invested cash alone, on top of the lists before them
+    is_last_a_top_up: bool  # `last` was made after its month's first list had been filled
 
     @classmethod
     def of(cls, live: LiveMonth, proposed: AccountOrders) -> "_Comparison":
-        stored = live.earlier_orders(proposed.name)
+        stored = live.earlier_orders(proposed.name) or _under_a_former_name(live, proposed.account)
         passed = sum(orders.month < live.month or orders.content.day < live.day.date() for orders in stored)
         first = max(passed - 1, 0)
         while first > 0 and not stored[first].content.holdings:  # a sum of cash was invested beside what was held
             first -= 1
         expected = [_expected(live, live.order_closes, orders.content) for orders in stored[first:]]
         last = expected[passed - 1 - first] if passed else None
-        others = (*expected[passed - first :], *_stacked(expected))
-        return cls(live, live.order_closes, proposed.account, proposed.orders.wealth, last, others)
+        fresh, stacked = tuple(expected[passed - first :]), tuple(_stacked(expected))
+        is_top_up = _ends_with_a_top_up(stored[:passed])
+        return cls(live, live.order_closes, proposed.account, proposed.orders.wealth, last, fresh, stacked, is_top_up)
+
+    @property
+    def others(self) -> tuple[_Expected, ...]:
+        """The other ways than `last` in which the account may have come about."""
+        return *self.fresh, *self.stacked
 
     @property
     def file(self) -> str:
@@ -111,14 +120,18 @@ class _Comparison:
     def breaks(self, corrected: Mapping[str, float]) -> Iterator[Alert]:
         """Find holdings that were not updated, or that the orders do not explain once splits are `corrected`."""
         last, account = self.last, self.account
-        if last is None or any(account.holdings == other.orders.holdings for other in self.others):
+        has_passed_today = any(account.holdings == other.orders.holdings for other in self.fresh)
+        if last is None or has_passed_today:
             return
         holdings = {**account.holdings, **corrected}
         unexplained = self._least_unexplained(holdings)
-        if self._is_unchanged(last) and account.holdings:
-            check, trades = "unchanged-holdings", last.orders.orders
+        least, trades = account.settings.hold_threshold * self.wealth, last.orders.orders
+        # Running a month again after its fills makes a few small orders, which nobody need have traded.
+        is_negligible = self.is_last_a_top_up and sum(order.value for order in trades) / 2 <= least
+        if self._is_unchanged(last) and account.holdings and not is_negligible:
+            check = "unchanged-holdings"
             ticker = max(trades, key=lambda order: order.value).ticker
-        elif sum(unexplained.values()) > account.settings.hold_threshold * self.wealth:
+        elif sum(unexplained.values()) > least:
             check, ticker = "holdings-break", max(unexplained, key=unexplained.__getitem__)
         else:
             return
@@ -208,6 +221,23 @@ class _Comparison:
         held, name = self.account.holdings[ticker], self.account.name
         found = alert("holdings", ticker, None, held, account=name, file=self.file, why=why)
         return WhatIf(found, f"With {shares:,.10g} shares", shares=shares)
+
+
+def _under_a_former_name(live: LiveMonth, account: Account) -> list[StoredOrders]:
+    """Find the lists of an account that has left the study, if a new one still has the holdings behind them."""
+    for name in live.record.orders_by_account:
+        lists = [] if name in live.study.account else live.earlier_orders(name)
+        if lists and account.holdings and lists[-1].content.holdings == account.holdings:
+            return lists
+    return []
+
+
+def _ends_with_a_top_up(lists: Sequence[StoredOrders]) -> bool:
+    """Say whether the last list rebalances an account that has traded since an earlier list of the same month."""
+    if not lists or (last := lists[-1]).purpose != "rebalance":
+        return False
+    same_revision = (orders for orders in lists if (orders.month, orders.revision) == (last.month, last.revision))
+    return any(orders.content.holdings != last.content.holdings for orders in same_revision)
 
 
 def _expected(live: LiveMonth, closes: Closes, orders: OrderList) -> _Expected:

@@ -1,6 +1,7 @@
 """The month that is being issued: which portfolio is traded, on what data, and what it carries on from."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -91,6 +92,18 @@ class LiveMonth:
         first = min([self.month, *(revision.month for revision in checked)])
         return pd.Timestamp(months_later(first, self.study.rebalance_every, -1))
 
+    @property
+    def requests_given_up(self) -> list[str]:
+        """The accounts that have their orders, and for which a later request, such as a `trade`, is held or failed.
+
+        A plain `rebalance` gives those up. Otherwise a mistyped amount would keep the status red for a month.
+        """
+        request, standing = self.request, self.standing
+        if not standing or not request.by_hand or request.purpose != "rebalance" or request.accept or request.accounts:
+            return []
+        stopped = {change.account for change in self.record.stopped if change.month == self.month}
+        return [name for name in self.study.account if name in stopped and self.record.rebalance_orders(standing, name)]
+
     def earlier_orders(self, account: str | None) -> list[StoredOrders]:
         """The account's lists up to this month that may have been traded, oldest first."""
         lists = self.record.orders_by_account.get(account, [])
@@ -157,19 +170,20 @@ def revision_that_stands(study: Study, record: LiveRecord, month: str, portfolio
     return revision if revision.traded in (portfolio, None) or not account_names(study) else None
 
 
-def is_done(study: Study, record: LiveRecord, month: str | None) -> bool:
-    """Whether the schedule has nothing left to do. Orders made by hand for another portfolio are not the study's."""
-    if month is None or month not in record.standing:
+def is_done(study: Study, record: LiveRecord, month: str) -> bool:
+    """Say whether the schedule has nothing left to do in `month`.
+
+    Another portfolio that was issued by hand does not stand in for the study's own. But the one that was the study's
+    own at the time does, so that editing the study never makes the schedule trade a second time.
+    """
+    if not (revision := record.standing.get(month)):
         return False
-    lists = [orders for orders in record.orders if (orders.month, orders.purpose) == (month, "rebalance")]
-    if not study.account and not (lists and study.rebalance.has_account):
-        return True
-    portfolio = traded_portfolio(study, insist=False)
-    own = [orders for orders in lists if orders.portfolio == portfolio]
-    latest = max((revision.revision for revision in record.revisions if _trades(revision, month, portfolio)), default=0)
-    served = {orders.account for orders in own if orders.revision >= latest or orders.account is None}
-    return served >= set(account_names(study))
-
-
-def _trades(revision: Revision, month: str, portfolio: PortfolioId) -> bool:
-    return (revision.month, revision.traded) == (month, portfolio)
+    if study.account:
+        return all(record.rebalance_orders(revision, name) for name in study.account)
+    own = {traded_portfolio(study, insist=False)}
+    with suppress(InputError):  # a flag may have stood in for a strategy that those settings lack
+        own.add(traded_portfolio(record.settings or study, insist=False))
+    lists = (orders for orders in record.orders if (orders.month, orders.purpose) == (month, "rebalance"))
+    if study.rebalance.has_account and (with_orders := {orders.portfolio for orders in lists}):
+        return not own.isdisjoint(with_orders)
+    return any(record.issued_in(revision, portfolio) for portfolio in own)

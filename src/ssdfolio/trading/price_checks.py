@@ -130,7 +130,10 @@ def missing_stocks(review: Review) -> Iterator[Alert | WhatIf]:
     window, index = market.returns.iloc[live.rebalance.rows], market.benchmark.iloc[live.rebalance.rows]
     for ticker in _unserved(market) - (_unserved(last_data) if last_data else set()):
         yield alert("missing-stock", ticker, absence="has no prices on Yahoo", rename="", stake="It is left out.")
+    ended = market.actions.ended_by(live.rebalance.date)  # a vendor may drop such a stock's whole history
     for ticker in exclusions if before is None else before:
+        if ticker in ended and ticker not in window:
+            continue
         if ticker in live.rebalance.tickers or exclusions.get(ticker) in (BY_MANDATE, NO_MEMBER, DELISTED):
             continue
         if ticker in window:
@@ -171,12 +174,13 @@ def revised_returns(review: Review) -> Iterator[WhatIf]:
 def takeover_targets(review: Review) -> Iterator[Alert]:
     """Find a stock of the portfolio that jumped and has been pinned since. Its record says nothing of its risk."""
     live, threshold = review.live, review.live.study.rebalance.hold_threshold
-    for ticker in (ticker for ticker in review.target.held if ticker in review.returns):
+    for ticker in (ticker for ticker in review.target.held if ticker in live.rebalance.tickers):
         returns = review.returns[ticker]
         if ticker in live.market.prices:  # a bid pins the local price, whatever the exchange rate does
             returns = np.log(live.market.prices[ticker].dropna()).diff().reindex(returns.index)
         returns = returns.dropna().iloc[-LONGEST_BID - RECENT :]
-        for row in np.flatnonzero(returns > LEAST_BID)[-1:]:
+        jumps = np.flatnonzero(returns > LEAST_BID)
+        for row in jumps[jumps >= len(returns) - LONGEST_BID][-1:]:
             before, after = returns.iloc[max(row - RECENT, 0) : row], returns.iloc[row + 1 :]
             if len(after) >= PINNED_ROWS and math.sqrt((after**2).mean()) < PINNED * before.std():
                 jump, weight = returns.iloc[row], review.target.weights[ticker]

@@ -44,6 +44,7 @@ class Proposal:
     warnings: Sequence[str] = ()  # on the month as a whole; each list has its own
     failures: Mapping[str, str] = field(default_factory=dict)  # why a named account has no list
     remarks: Sequence[str] = ()  # those of the lists' notes that are about particular stocks
+    rewrites_block: bool = False  # the block file has gone out already, with other accounts' orders
 
     def blocking(self, account: str | None = None) -> list[Alert]:
         """The alerts that hold a named account, or with none the whole month."""
@@ -89,16 +90,24 @@ def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failu
     review = Review(live, target, today, proposed)
     goes_out = bool(proposed) or not live.issued  # showing issued weights again sends nothing
     alerts = run_checks(review) if goes_out else []
-    earlier = accepted_before(live, alerts)
-    now = accepted_now(live, [found for found in alerts if found not in earlier])
+    accepted_earlier = accepted_before(live, alerts)
+    newly_accepted = accepted_now(live, [found for found in alerts if found not in accepted_earlier])
 
-    lists = {orders.name: _as_sent(live, orders) for orders in proposed}
-    moves = _moves(live, target)
-    warnings = list(_warnings(review))
     notes = (live.order_closes.notes(own.orders.prices, own.account.holdings) for own in proposed)
-    remarks = list(dict.fromkeys(note for of_account in notes for note in of_account))
-    accepted = [*earlier, *now]
-    return Proposal(live.study.name, live.id, target, moves, lists, alerts, accepted, now, warnings, failures, remarks)
+    return Proposal(
+        study=live.study.name,
+        id=live.id,
+        decision=target,
+        moves=_moves(live, target),
+        lists={orders.name: _as_sent(live, orders) for orders in proposed},
+        alerts=alerts,
+        accepted=[*accepted_earlier, *newly_accepted],
+        newly_accepted=newly_accepted,
+        warnings=list(_warnings(review)),
+        failures=failures,
+        remarks=list(dict.fromkeys(note for of_account in notes for note in of_account)),
+        rewrites_block=_has_block(live),
+    )
 
 
 @contextmanager
@@ -121,6 +130,13 @@ def _open_account(live: LiveMonth, name: str | None, book: PriceBook) -> Account
     return account_from_transactions(name, study, live.market, found, closes)
 
 
+def _has_block(live: LiveMonth) -> bool:
+    """Say whether a rebalance finds the block file of its revision written already."""
+    if not live.standing or not live.study.rebalance.block_output or live.request.purpose != "rebalance":
+        return False
+    return any(live.record.rebalance_orders(live.standing, name) for name in live.study.account)
+
+
 def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
     if live.issued and live.standing:
         return (live.standing.moves or ()) if live.standing.traded == live.portfolio else ()
@@ -130,11 +146,27 @@ def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
 def _as_sent(live: LiveMonth, proposed: AccountOrders) -> OrderList:
     """The list with its warnings, and under the names that its stocks have on the trading day."""
     closes, orders = live.order_closes, proposed.orders
-    warnings = list(account_warnings(live, proposed))
+    warnings = [*_replacement_warning(live, proposed), *account_warnings(live, proposed)]
     if not live.after_the_fact and (closes.trading_day - closes.day).days > OLD_PRICES:
         warnings.insert(0, f"The last prices are of {orders.day}. Bring them up to date before you trade.")
     named_orders = orders.renamed(lambda ticker: live.market.actions.name_on(ticker, closes.trading_day))
     return replace(named_orders, warnings=tuple(warnings))
+
+
+def _replacement_warning(live: LiveMonth, proposed: AccountOrders) -> Iterator[str]:
+    """Warn where a list takes the place of another of the same close, whose fills no file may show yet."""
+    request, orders = live.request, proposed.orders
+    is_compared_with_holdings = request.purpose == "rebalance" and proposed.account.breaks is None
+    if is_compared_with_holdings or not (earlier := live.earlier_orders(proposed.name)):
+        return
+    last = earlier[-1].content.renamed(live.market.ticker)
+    is_same_request = (earlier[-1].month, earlier[-1].purpose) == (live.month, request.purpose)
+    is_unfilled = (last.day, last.holdings) == (orders.day, orders.holdings)
+    if is_same_request and is_unfilled and last.trades and last.trades != orders.trades:
+        yield (
+            f"These orders replace the earlier ones at the close of {last.day}, and do not add to them. If those were "
+            "filled, do not trade these: bring the account's files up to date, and run again."
+        )
 
 
 def _warnings(review: Review) -> Iterator[str]:

@@ -92,8 +92,16 @@ class StoredOrders:
             return False
         if self.purpose == "rebalance" and self.account is None:
             return self.portfolio == earlier.portfolio
-        is_correction = self.purpose == "rebalance" and self.content.day == earlier.content.day
-        return is_correction or self.content.holdings == earlier.content.holdings  # so the earlier was not traded
+        if self.content.holdings == earlier.content.holdings:  # so the earlier was not traded
+            return True
+        on_the_same_close = self.purpose == "rebalance" and self.content.day == earlier.content.day
+        return on_the_same_close and not self._shows_fills_of(earlier)  # the account's files were corrected
+
+    def _shows_fills_of(self, earlier: "StoredOrders") -> bool:
+        """Say whether every holding that has changed since `earlier` has moved the way of its order."""
+        before, now, trades = earlier.content.holdings, self.content.holdings, earlier.content.trades
+        changes = {ticker: now.get(ticker, 0) - before.get(ticker, 0) for ticker in before | now}
+        return all(change * trades.get(ticker, 0) > 0 for ticker, change in changes.items() if change)
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,19 @@ class StateChange:
     @property
     def is_stopped(self) -> bool:
         return self.state in ("held", "failed")
+
+    @property
+    def purpose(self) -> Purpose:
+        """What the held orders are for."""
+        purpose: Purpose = (self.request or {}).get("purpose", "rebalance")
+        return purpose
+
+    def concerns(self, account: str) -> bool:
+        """Say whether the hold is on `account`, or on the whole month in a run that was for that account too."""
+        if self.account:
+            return self.account == account
+        asked_for = (self.request or {}).get("accounts")
+        return not asked_for or account in asked_for
 
 
 @dataclass(frozen=True)
@@ -211,12 +232,26 @@ class LiveRecord:
         lists = reversed(self.orders_by_account.get(account, ()))
         return next((orders for orders in lists if (orders.month, orders.revision, orders.purpose) == wanted), None)
 
+    def is_superseded(self, orders: StoredOrders) -> bool:
+        """Say whether a later revision has taken back the weights that a list trades to.
+
+        The account under [rebalance] has a list for each portfolio, so a revision that only turns to another
+        portfolio leaves its list standing.
+        """
+        standing = self.standing[orders.month]
+        if orders.revision == standing.revision:
+            return False
+        if orders.account is not None or standing.traded == orders.portfolio:
+            return True
+        then, now = (self.issued_in(revision, orders.portfolio) for revision in (self.revision_of(orders), standing))
+        return not (then and now and then[1].id == now[1].id)
+
     @cached_property
     def standing_orders(self) -> list[StoredOrders]:
         """The lists that no later revision or list has replaced."""
         standing = []
         for lists in self.orders_by_account.values():
-            current = [orders for orders in lists if orders.revision == self.standing[orders.month].revision]
+            current = [orders for orders in lists if not self.is_superseded(orders)]
             standing += [
                 orders
                 for place, orders in enumerate(current)
@@ -236,15 +271,16 @@ class LiveRecord:
         current = (change for change in self.states.values() if change.is_stopped and change.month >= since)
         return sorted(current, key=lambda change: (change.month, change.at))
 
-    def open_holds(self, month: str) -> list[StateChange]:
-        """The holds on the month and its accounts that no issue has followed."""
-        holds: list[StateChange] = []
-        for change in (change for change in self.changes if change.month == month):
+    @cached_property
+    def open_holds(self) -> list[StateChange]:
+        """The holds that no issue has followed, in the latest issued month or after it. A failure closes none."""
+        since, holds = max(self.standing, default=""), list[StateChange]()
+        for change in (change for change in self.changes if change.month >= since):
             if change.state == "held":
                 holds.append(change)
             elif change.state == "issued":
-                holds = [hold for hold in holds if hold.account != change.account]
-        return holds
+                holds = [hold for hold in holds if (hold.month, hold.account) != (change.month, change.account)]
+        return sorted(holds, key=lambda hold: hold.month)
 
     def acceptances(self, revision: Revision | None = None) -> list[StateChange]:
         """The issues that were made in spite of alerts: all of them, or those of one revision."""
