@@ -101,3 +101,13 @@ def test_a_remedy_offers_a_flag_only_to_a_command_that_has_it(command, monkeypat
             output.tell(f"Set {option(key)}.")
         assert f"study key {key}" in printed.get()
         assert ("--" in printed.get()) == (command in ("check", "init", "run"))
+
+
+def test_a_study_with_too_few_prices_still_knows_its_groupings_and_a_missing_factors_file_is_named(tmp_path):
+    CLEAN.to_csv("prices.csv")
+    (tmp_path / "securities.csv").write_text("ticker,country\nA0,DE\nA1,DE\nA2,US\nA3,US\n")
+    (tmp_path / "study.toml").write_text(
+        'data = "prices.csv"\nbenchmark = "IDX"\nwindows = [1000]\nstrategies = ["ssd"]\nfactors = "french.csv"\n'
+        'securities = "securities.csv"\ngroup_bounds = { "country:DE" = { min = 0.3 } }'
+    )
+    assert "french.csv" in run("study.toml")

@@ -21,7 +21,7 @@ from ssdfolio.engine.strategy_run import StrategyRun
 from ssdfolio.schemas.errors import InputError, listed
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.method import Method
-from ssdfolio.strategies.catalogue import MarketContext, strategies_of
+from ssdfolio.strategies.catalogue import strategies_of
 from ssdfolio.strategies.clashes import check_names
 from ssdfolio.strategies.types import Weights
 
@@ -55,8 +55,7 @@ class Backtest:
         specs = method.specs
         if only:
             specs = tuple(replace(spec, windows=only[:1]) for spec in specs if spec.label == only[1])
-        context = MarketContext(history.aliases, frozenset(history.features), bool(history.cost_bps))
-        strategies = strategies_of(method, specs, context)
+        strategies = strategies_of(method, specs, history.context)
         yearly = method.periods_per_year or history.frequency.periods_per_year
         timing = yearly, horizon(method.rebalance_every, yearly), method.execution_lag
         universe = cache(history.universe)

@@ -21,6 +21,7 @@ from ssdfolio.market.universe import Universe
 from ssdfolio.schemas.errors import InputError
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.study import Study
+from ssdfolio.strategies.catalogue import MarketContext
 from ssdfolio.strategies.types import Groupings, Weights
 
 HIGHEST_RATE = 0.5  # a yearly rate above this is a percentage given as a fraction
@@ -89,6 +90,11 @@ class History:
     @property
     def dates(self) -> pd.DatetimeIndex:
         return self.returns.index
+
+    @property
+    def context(self) -> MarketContext:
+        """What the meaning of a strategy's settings depends on in this data."""
+        return MarketContext(self.aliases, frozenset(self.features), bool(self.cost_bps))
 
     @cached_property
     def frequency(self) -> Frequency:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ssdfolio import environment
 from ssdfolio.market.actions.reading import with_actions
+from ssdfolio.market.factors import read_factors
 from ssdfolio.market.files.holdings import read_holdings
 from ssdfolio.market.files.lists import read_groups
 from ssdfolio.market.files.rates import read_rates
@@ -84,6 +85,7 @@ def _faults_of_other_files(study: Study) -> Iterator[Finding]:
     for read, path, options in (
         (read_groups, study.groups, study),
         (read_rates, study.risk_free, in_rates_unit),
+        (read_factors, study.factors, study),
         (read_holdings, study.rebalance.holdings, study),
     ):
         try:

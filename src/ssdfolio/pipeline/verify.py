@@ -35,10 +35,10 @@ def verify_study(study: Study, market: Market) -> None:
         bounded_by_accounts = [name for account in study.account.values() for name in account.exposure_bounds]
         warn_of(Backtest.of(history, study).unread_features(bounded_by_accounts))
         return
-    for named in strategies_of(study):
+    for named in strategies_of(study, context=history.context):
         tickers = tuple(ticker for ticker in market.returns if ticker not in named.strategy.exclude)
         try:
-            named.strategy.mandate(Window.without_rows(tickers, history.groups), None)
+            named.strategy.mandate(Window.without_rows(tickers, history.groups, history.groupings), None)
         except InputError as error:
             raise InputError(f"{named.label}: {error}") from None
 

@@ -256,3 +256,28 @@ def test_degiros_trade_in_a_currency_pair_moves_only_cash(balances):
         '01-03-2024,10:00,01-03-2024,EUR/CHF,,Opération de change - Crédit,,EUR,"1000,00",EUR,"1000,00",a',
     ]
     assert balances("\n".join([DEGIRO_ACCOUNT.splitlines()[0], *rows])) == ({}, {"CHF": -950, "EUR": 1000})
+
+
+def test_a_flex_query_with_section_codes_and_records_around_them_is_read(balances):
+    text = """BOF,U1,Query,3,20240301,20240331
+HEADER,TRNT,CurrencyPrimary,Symbol,TradeDate,Quantity,TradePrice,IBCommission
+DATA,TRNT,USD,AAA,20240304,2,20,-1
+EOS,TRNT,1,2
+BOS,CTRN,Cash Transactions
+HEADER,CTRN,CurrencyPrimary,Symbol,Description,Date/Time,Amount,Type
+DATA,CTRN,USD,,CASH RECEIPTS,20240301,1000,Deposits/Withdrawals
+HEADER,RATE,Date/Time,FromCurrency,ToCurrency,Rate
+DATA,RATE,20240301,EUR,USD,1.1
+EOF,U1
+"""
+    assert balances(text) == ({"AAA": 2}, {"USD": 959})
+
+
+def test_a_flex_query_of_trade_confirmations_counts_each_fill_once(balances):
+    text = """\
+Symbol,TradeDate,Buy/Sell,Quantity,Price,Amount,Commission,CommissionCurrency,CurrencyPrimary,LevelOfDetail
+AAA,20240304,BUY,20,100,2000,-1,USD,USD,EXECUTION
+AAA,20240305,SELL,-5,100,-500,-1,USD,USD,EXECUTION
+AAA,20240305,SELL,-5,100,-500,-1,USD,USD,ORDER
+"""
+    assert balances(text) == ({"AAA": 15}, {"USD": -1502})

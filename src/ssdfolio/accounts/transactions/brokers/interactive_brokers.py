@@ -18,7 +18,8 @@ _PAYER = re.compile(rf"([^(]{{1,20}}?) ?\((?:({_ISIN})|\d+)\)")  # KO(US19121610
 _CHANGED = re.compile(rf"\(([^(),]+), .*?(?:({_ISIN})|\w*)\)$")  # ... Split 2 for 1 (KO, COCA-COLA CO, US1912161007)
 # Sections with dates and quantities that repeat other sections, or that move nothing yet.
 _NO_TRANSACTIONS = re.compile(
-    r"(?i)accrual|detail|summary|position|p/l|performance|exercise|lent|lend|loan|borrow|yield|unsettled|pending"
+    r"(?i)accrual|detail|summary|position|p/l|performance|exercise|commission|unsettled|pending"
+    r"|lent|lend|loan|borrow|collateral|yield"
 )
 _CASH_TYPES = (
     ("tax", r"withholding|sales tax|^vat$"),
@@ -149,9 +150,21 @@ _TRADES = Layout(
     tidy=_tidy,
     expand=_trade,
 )
+_CONFIRMATIONS = replace(
+    _TRADES,
+    marks=("quantity price buysell currencyprimary",),
+    columns={
+        **_TRADES.columns,
+        "price": "price",
+        "cost": "amount",
+        "fee": "commission",
+        "fee_currency": "commissioncurrency",
+        "tax": "tax",
+    },
+)
 _FLEX_CASH = Layout(
     _NAME,
-    marks=("type amount currencyprimary",),
+    marks=("type amount currencyprimary", "type amount ctrn"),
     columns={**_STOCK, **_LEVEL, "date": "datetime date settledate reportdate", "type": "type", "amount": "amount"},
     types=_CASH_TYPES,
     date_order="month-first",
@@ -219,6 +232,16 @@ _HISTORY = Layout(
     newest_first=True,
     expand=_in_base_currency,
 )
+# A Flex query's positions, cash balances, exchange rates, accrued dividends and interest, values and securities.
+_FLEX_SUMMARIES = (
+    "currencyprimary markprice",
+    "currencyprimary endingcash",
+    "fromcurrency tocurrency rate",
+    "exdate paydate grossrate",
+    "startingaccrualbalance",
+    "reportdate totallong",
+    "secu conid",
+)
 
 LAYOUTS = (
     Layout(_NAME, {}, ("transactionfees header", "commissiondetails header")),  # a trade's Comm/Fee includes these
@@ -227,9 +250,10 @@ LAYOUTS = (
     _TRANSFERS,
     _GRANTS,
     replace(_TRADES, marks=("trades header quantity", "datadiscriminator quantity tprice")),
+    replace(_TRADES, marks=tuple(f"quantity tradeprice {mark}" for mark in ("currencyprimary", "ibcommission"))),
+    _CONFIRMATIONS,
+    _FLEX_CASH,  # before a statement's sections, since a Flex header may begin with HEADER too
     _SECTION_OF_CASH,
     Layout(_NAME, {}, recognise=_is_other_section),  # balances and summaries
-    replace(_TRADES, marks=tuple(f"quantity tradeprice {mark}" for mark in ("currencyprimary", "ibcommission"))),
-    _FLEX_CASH,
-    Layout(_NAME, {}, ("currencyprimary markprice", "currencyprimary endingcash")),  # a Flex query's balances
+    Layout(_NAME, {}, _FLEX_SUMMARIES),
 )
