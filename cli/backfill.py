@@ -27,10 +27,9 @@ def backfill(
     request, settings = RunRequest("backfill", first, last, force), find_study(study)
     with prefect_session(tell, check=lambda: preflight(study, settings, request)):
         from ssdfolio.flows.backfill import backfill as backfill_flow
-        from ssdfolio.tasks.results import changes_in_words
 
         outcome = backfill_flow(study, first, last, force)
     tell_caveats(outcome)
     print(f"Run {outcome.run.id} computed {outcome.run.computed:,} decisions and reused {outcome.run.reused:,}.")
     print_grid(grids.changes(outcome.changes, CHANGES_SHOWN))
-    print(f"{changes_in_words(outcome)} `ssdfolio results STUDY changes` lists them all.")
+    print("`ssdfolio results STUDY changes` lists them all.")

@@ -56,6 +56,7 @@ def _preview(reference: str, request: MonthRequest) -> None:
 def _print(opened: OpenMonth, findings: Sequence[Finding], proposal: Proposal) -> None:
     is_rebalance = opened.live.request.purpose == "rebalance"
     print_parts(live.parts(proposal.issue) if is_rebalance else live.orders_parts(proposal.orders))
-    if len((accounts := live.accounts_grid(proposal)).rows) > 1:
+    is_listed_already = len(proposal.orders) > live.ACCOUNTS_NAMED and not proposal.is_stopped
+    if len((accounts := live.accounts_grid(proposal)).rows) > 1 and not is_listed_already:
         print_parts([accounts])
     tell_findings(findings, known=findings_before(opened))

@@ -6,8 +6,9 @@ from ssdfolio.flows.naming import MonthField, run_name
 from ssdfolio.flows.steps import load_prices, run_backtest
 from ssdfolio.pipeline.request import RunRequest
 from ssdfolio.pipeline.setup import set_up
+from ssdfolio.report import grids
 from ssdfolio.store.studies import find_study
-from ssdfolio.tasks.results import Outcome, changes_in_words
+from ssdfolio.tasks.results import Outcome
 from ssdfolio.tasks.step import log
 
 
@@ -24,5 +25,5 @@ def backfill(study: str, from_month: MonthField, to_month: MonthField, force: bo
     request = RunRequest("backfill", from_month.strip(), to_month.strip(), force)
     settings = find_study(study)
     outcome = run_backtest(set_up(study, settings, load_prices(settings).market, request))
-    log().info(changes_in_words(outcome))
+    log().info(grids.changes_counted(outcome.changes))
     return outcome

@@ -100,7 +100,7 @@ def monthly(
 
 @flow(**_FLOW, on_failure=[report_stale_prices])
 def by_hand(study: str, request: MonthRequest) -> MonthOutcome | State[Any] | None:
-    """The same month for a person at a terminal, who sees its errors there. It is never deployed."""
+    """Run the same month for a person at a terminal, who sees its errors there. It is never deployed."""
     return live_month(study, request, None)
 
 

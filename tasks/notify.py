@@ -1,6 +1,7 @@
 """Messages through a Prefect notification block, which keeps the receiver's address and secrets."""
 
 import inspect
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
@@ -39,7 +40,7 @@ def verify_block(name: str) -> None:
 
 
 def send_waiting(study: str, block: str | None) -> None:
-    if block and (problem := _sent(study, block)):
+    if problem := _send_waiting(study, block):
         log().warning(problem)
 
 
@@ -62,9 +63,10 @@ def report_failure(flow: Flow[..., Any], run: FlowRun, state: State) -> None:
         month = _month_that_failed(study, stored, given.get("month"))
         if month and (run.deployment_id or block or stored.runs or stored.record.changes):
             record_failure(name, study, month, message, notify=bool(block))
-            problem = block and _sent(name, block)
+            problem = _send_waiting(name, block)
     except (InputError, OperationalError):  # the store has failed too
-        problem = block and _sent(name, block, (f"ssdfolio: the monthly run of {name} failed", message))
+        if block:
+            problem = _try_sending(block, lambda send: send(f"ssdfolio: the monthly run of {name} failed", message))
     if problem:
         flow_run_logger(run, flow).warning(problem)
 
@@ -80,7 +82,7 @@ def report_stale_prices(flow: Flow[..., Any], run: FlowRun, state: State) -> Non
 
 
 def _month_that_failed(study: Study | None, stored: StoredStudy, asked: str | None) -> str | None:
-    """The month that is due, unless the run asked for another."""
+    """Return the month that is due, unless the run asked for another."""
     month = (study and month_due(study, stored)) or f"{due.now():%Y-%m}"
     return month if (asked or "").strip() in ("", month) else None
 
@@ -94,16 +96,18 @@ def _cause(state: State) -> str:
     return str(error) if isinstance(error, InputError | OperationalError) else state.message or "It gave no reason."
 
 
-def _sent(study: str, name: str, message: tuple[str, str] | None = None) -> str | None:
-    """Send `message`, or else the study's waiting ones. Returns what went wrong, which never fails a run."""
+def _try_sending(block: str, send: Callable[[Callable[[str, str], None]], None]) -> str | None:
+    """Hand `send` a function that notifies through `block`. Returns what went wrong, which never fails a run."""
     try:
-        if message:
-            _send(Block.load(name), *message)
-        elif has_messages(study):
-            send_messages(study, partial(_send, Block.load(name)))
+        send(partial(_send, Block.load(block)))
     except Exception as error:  # noqa: BLE001  (each block has its own errors, and their text may hold its secret URL)
-        return f'No notification went through "{name}" ({type(error).__name__}). Check that block in the Prefect UI.'
+        return f'No notification went through "{block}" ({type(error).__name__}). Check that block in the Prefect UI.'
     return None
+
+
+def _send_waiting(study: str, block: str | None) -> str | None:
+    """Send the study's waiting messages. Returns what went wrong."""
+    return _try_sending(block, partial(send_messages, study)) if block and has_messages(study) else None
 
 
 def _send(block: Any, subject: str, body: str) -> None:

@@ -21,7 +21,7 @@ from ssdfolio.pipeline.setup import Setup
 from ssdfolio.report import markdown
 from ssdfolio.report.export import write_file
 from ssdfolio.report.standing import Standing
-from ssdfolio.report.wording import Wording, counted
+from ssdfolio.report.wording import Wording
 from ssdfolio.schemas.findings import Finding
 from ssdfolio.schemas.study import Study
 from ssdfolio.store.runs import Run
@@ -119,10 +119,3 @@ def write_report(setup: Setup, outcome: Outcome) -> None:
 
     page = render(setup.study, outcome.results, setup.market, outcome.findings, outcome.run.facts, outcome.standing)
     write_file(outcome.report, page.encode())
-
-
-def changes_in_words(outcome: Outcome) -> str:
-    """Say how many decisions differ from those of the run before."""
-    counts = outcome.changes["change"].value_counts()
-    changed, new, same = (int(counts.get(kind, 0)) for kind in ("changed", "new", "same"))
-    return f"{counted(changed, 'decision')} changed; new: {new:,}; recomputed to the same weights: {same:,}."

@@ -66,6 +66,30 @@ def test_a_wrong_last_close_holds_the_month(cli, desk, factor):
     assert held(cli, desk).startswith(f"2023-03 is on hold: {ticker}")
 
 
+def test_a_fall_on_the_day_that_another_stock_begins_is_held_as_a_spin_off_until_it_is_listed(cli, desk):
+    ticker, day = desk.largest, desk.days_ago(5)
+    desk.quoted["CHILD"] = 0.24 * desk.quoted.loc[day:, ticker]
+    desk.scale(ticker, day, 0.88)
+    line = f"{day:%Y-%m-%d},spin-off,{ticker},CHILD,RATIO,"
+
+    assert line in held(cli, desk)
+
+    (desk.folder / "actions.csv").write_text(
+        f"date,action,ticker,new_ticker,ratio,cash\n{line.replace('RATIO', '0.5')}"
+    )
+    desk.configure(actions="actions.csv")
+    assert not proposed(desk).alerts
+
+
+def test_many_accounts_are_printed_as_one_table(cli, desk):
+    desk.configure(**{f"account.client{number}.cash": 1e5 for number in range(11)})
+
+    said = cli("rebalance", desk, "--dry-run").out
+
+    assert said.count("client10") == 1
+    assert "Orders at the close" not in said
+
+
 def test_a_wrong_index_level_holds_the_month_in_its_own_name(desk):
     desk.scale("IDX", desk.days_ago(1), 1.12)
 

@@ -278,7 +278,7 @@ def _hold(month: str, alerts: Sequence[Alert], request: MonthRequest, run: Run) 
 
 
 def _repeats(change: StateChange, known: LiveRecord) -> bool:
-    """Whether the month or account is in that state already, for the same reason."""
+    """Say whether the month or account is in that state already, for the same reason."""
     current = known.states.get((change.month, change.account))
     return current is not None and all(
         getattr(current, key) == getattr(change, key) for key in ("state", "revision", "message", "request")
@@ -293,7 +293,7 @@ def _cause_of(stops: Sequence[StateChange]) -> str:
 
 
 def _topic(month: str, kind: str, cause: str) -> str:
-    """One notification is sent a month for each reason, however often the schedule meets it."""
+    """Name a message so that one is sent a month for each reason, however often the schedule meets it."""
     return f"{month} {kind} {hashlib.sha256(cause.encode()).hexdigest()[:16]}"
 
 

@@ -78,13 +78,13 @@ def decide(live: LiveMonth, account_weights: Weights | None = None) -> Decided:
 
 
 def for_portfolio(live: LiveMonth, portfolio: PortfolioId) -> LiveMonth:
-    """The same month for another portfolio of the study, with no accounts."""
+    """Return the same month for another portfolio of the study, with no accounts."""
     strategy_run, rebalance = month_of(live.history, live.study, live.market, live.record, live.month, portfolio)
     return replace(live, strategy_run=strategy_run, rebalance=rebalance, standing=None, closes=None, trial=None)
 
 
 def _account_weights(opened: OpenMonth) -> Weights | None:
-    """The weights of the account under [rebalance], which its portfolio is decided from. Named accounts follow it."""
+    """Return the weights of the account under [rebalance]. Its portfolio is decided from them; a model is not."""
     live = opened.live
     if live.standing:
         return live.standing.holdings if live.standing.traded == live.portfolio else None
@@ -117,7 +117,7 @@ def _validated(market: Market) -> tuple[Finding, ...]:
 
 
 def _trial(opened: OpenMonth, live: LiveMonth) -> Trial | None:
-    """A stored study's name stands for its current run. Find out whether that run's flags were only a trial."""
+    """Find out whether a study that is given by name stands for a run whose flags were only a trial."""
     study, record = live.study, live.record
     if is_study_file(opened.reference) or live.issued:
         return None
@@ -149,7 +149,7 @@ def _weights_under(study: Study, live: LiveMonth) -> Weights:
 
 
 def _usual_settings(opened: OpenMonth) -> tuple[Study, str, str]:
-    """The settings that the study has when no trial is under way, what to call them, and how to go back to them."""
+    """Return the study's settings when no trial is under way, what to call them, and how to go back to them."""
     file, current = opened.study_file, opened.study
     if file and Path(file).exists() and (study := load_study(Path(file))).name == current.name:
         return study, f"those of {file}", f"Give {file} in place of the name"

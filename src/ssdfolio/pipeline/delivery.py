@@ -102,7 +102,7 @@ def _write(file: OrderFile, content: bytes, owner: OrderFile | None, latest_mont
 
 
 def _beside(path: Path, stamp: str, content: bytes) -> Path:
-    """A name such as orders.2026-11.csv that holds nothing else."""
+    """Find a name such as orders.2026-11.csv that is free, or holds `content` already."""
     marks = itertools.chain([stamp], (f"{stamp}.{number}" for number in itertools.count(2)))
     names = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
     return next(name for name in names if not name.exists() or name.read_bytes() == content)

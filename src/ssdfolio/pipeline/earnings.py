@@ -48,7 +48,8 @@ def earnings(study: Study, market: Market, restatement: Closing | None = None) -
     findings: list[Finding] = []
 
     def with_closed_months(name: str, fresh: pd.DataFrame) -> pd.DataFrame:
-        restated = months_of(closed[name]) >= ((restatement and restatement.restated_from) or "9999")
+        months = months_of(closed[name])
+        restated = months >= restatement.restated_from if restatement else pd.Series(False, months.index)
         kept = closed[name][~restated]
         findings.extend(outdated(name, kept, fresh) if name in ("track", "nav") else ())
         return combined(name, kept, combined(name, fresh, closed[name][restated]))
@@ -66,7 +67,7 @@ def earnings(study: Study, market: Market, restatement: Closing | None = None) -
 
 
 def tables_to_store(connection: sa.Connection, study: str, earned: Earnings) -> Tables:
-    """The tables, or none if another run has closed or restated months since they were computed."""
+    """Return the tables, or none if another run has closed or restated months since they were computed."""
     return earned.tables if len(read_closings(connection, study)) == len(earned.record.closings) else {}
 
 
@@ -96,7 +97,7 @@ def _with_series_as_traded(closed: pd.DataFrame, record: LiveRecord) -> pd.DataF
 
 
 def _closing(record: LiveRecord, tables: Tables, closed: Tables, restatement: Closing | None) -> Closing | None:
-    """A month closes when a later one is issued. For an account, that is when it gets a later month's orders."""
+    """Close the months before the latest that is issued, and for an account before its latest orders."""
     if not record.latest:
         return None
     accounts = {

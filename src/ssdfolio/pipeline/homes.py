@@ -74,7 +74,7 @@ def _other_homes(file: Path) -> list[Path]:
 
 
 def _last_monthly_run(home: Path, name: str) -> tuple[str, str | None]:
-    """When the study's last monthly run in `home` started, as text, and its study file. ("", None) if it has none."""
+    """Return the start and the study file of the last monthly run in `home`, or ("", None) if there is none."""
     address = f"{(home / 'results.db').absolute().as_uri()}?mode=ro"
     with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as store:
         store.row_factory = sqlite3.Row

@@ -111,7 +111,7 @@ def require_own_record(reference: str, study: Study, stored: StoredStudy | None 
 
 
 def findings_before(opened: OpenMonth) -> list[Finding]:
-    """The findings that the month before was issued with. They are no news."""
+    """Return the findings that the month before was issued with. They are no news."""
     last = opened.live.record.revision_before(opened.live.month)
     if not (runs := [run for run in opened.stored.runs if last and run.id == last.run_id]):
         return []
@@ -120,7 +120,7 @@ def findings_before(opened: OpenMonth) -> list[Finding]:
 
 
 def with_flags(study: Study, request: MonthRequest) -> Study:
-    """The study with the keys of `[rebalance]` that the request replaces.
+    """Return the study with the keys of `[rebalance]` that the request replaces.
 
     Beside named accounts, `--holdings` or `--cash` stand for one more account, which is then the only one served.
     """
@@ -228,7 +228,7 @@ def _month(study: Study, market: Market, record: LiveRecord, request: MonthReque
 def _portfolio(
     study: Study, record: LiveRecord, request: MonthRequest, month: str
 ) -> tuple[PortfolioId, Revision | None]:
-    """The portfolio to trade, and the revision that it is traded under if no new one is made."""
+    """Return the portfolio to trade, and the revision that it is traded under if no new one is made."""
     if request.purpose != "rebalance":
         standing = record.standing[month]
         if standing.traded:
@@ -283,7 +283,7 @@ def _accounts_to_serve(
 
 
 def _days(market: Market, month: str, after_the_fact: bool) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The close that prices the orders, and the day on which they are traded.
+    """Return the close that prices the orders, and the day on which they are traded.
 
     The month that is due trades in the next session, at the latest close. An earlier one trades as it would have.
     """

@@ -15,7 +15,7 @@ from ssdfolio.trading.review import Review
 
 
 def after_commit(live: LiveMonth) -> LiveMonth:
-    """The month with the record as it now stands, so that what was just accepted counts."""
+    """Return the month with the record as it now stands, so that what was just accepted counts."""
     with open_store() as store, store.reading() as connection:
         return replace(live, record=read_record(connection, live.study.name))
 

@@ -53,7 +53,7 @@ def restate(
 
 
 def restatements(connection: sa.Connection, study: str) -> pd.DataFrame:
-    """The `restatements` table: each restated month's return before and after, with who restated it and why."""
+    """Tabulate each restated month's return before and after, with who restated it and why."""
     closings, parts = read_closings(connection, study), []
     for old, new in pairwise(closings):
         for name in ("track", "nav") if new.restated_from else ():

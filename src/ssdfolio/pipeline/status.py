@@ -49,7 +49,7 @@ class Status:
 
 
 def statuses(reference: str | None = None) -> list[Status]:
-    """The status of one study, or of every one in the store."""
+    """Return the status of one study, or of every one in the store."""
     with suppress(NoStoreError), open_store(create=False) as store:
         names = study_names(store)
         if reference is None:
@@ -60,13 +60,13 @@ def statuses(reference: str | None = None) -> list[Status]:
 
 
 def month_due(study: Study, stored: StoredStudy) -> str | None:
-    """The month that is due, found without reading the prices. None if the study's calendar is not known."""
+    """Return the month that is due, found without reading the prices. None if the study's calendar is not known."""
     calendar = _calendar(study, stored)
     return due.due_month(calendar, due.now(), study.rebalance_every) if calendar else None
 
 
 def _calendar(study: Study, stored: StoredStudy) -> Calendar | None:
-    """The calendar that the study names, or else the one that its data last had."""
+    """Return the calendar that the study names, or else the one that its data last had."""
     if not due.is_schedulable(study):
         return None
     if study.exchange:

@@ -124,14 +124,16 @@ def _largest(weights: pd.Series) -> str:
     return f"{named} and {len(held) - LARGEST_NAMED} more" if len(held) > LARGEST_NAMED else named
 
 
+def changes_counted(table: pd.DataFrame) -> str:
+    """Say how many decisions differ from those of the run before."""
+    counts = table["change"].value_counts()
+    changed, new, same = (counts.get(kind, 0) for kind in ("changed", "new", "same"))
+    return f"{changed:,} decisions changed, {new:,} are new, and {same:,} were replaced by the same weights."
+
+
 def changes(table: pd.DataFrame, most: int) -> Grid:
     """Return the count of each kind of change, and the `most` decisions that moved furthest."""
-    counts = table["change"].value_counts()
-    moved = table[table["change"] == "changed"]
-    title = (
-        f"{len(moved):,} decisions changed, {counts.get('new', 0):,} are new, "
-        f"and {counts.get('same', 0):,} were replaced by the same weights."
-    )
+    moved, title = table[table["change"] == "changed"], changes_counted(table)
     rows = [
         [f"{row.date:%Y-%m-%d}", row.strategy, row.ticker, str(row.window)]
         + [f"{share:.2%}" if share >= SMALLEST_SHOWN or not share else "<0.01%" for share in shares]

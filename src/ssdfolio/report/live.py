@@ -19,7 +19,7 @@ BLOCK_AGAIN = "The block file is written again, for all accounts. If you have tr
 
 
 def parts(issue: Issue, *, with_warnings: bool = False) -> Iterator[Grid | str]:
-    """The weights, their certificate, why they changed, and each account's orders."""
+    """Yield the weights, their certificate, why they changed, and each account's orders."""
     id, held = issue.id, _largest_first(issue.decision.held)
     title = f"{issue.study}, {id.month}: {id.strategy} on a {id.window}-day window"
     yield Grid(title, ["ticker", "weight"], [[ticker, f"{weight:.4%}"] for ticker, weight in held])
@@ -32,25 +32,22 @@ def parts(issue: Issue, *, with_warnings: bool = False) -> Iterator[Grid | str]:
 
 
 def orders_parts(lists: Mapping[str | None, OrderList], *, with_warnings: bool = False) -> Iterator[Grid | str]:
-    """Each account's orders and totals, and then the notes on their prices, each once."""
-    for account, orders in lists.items():
-        yield _orders_grid(account, orders)
-        totals = [
-            f"Account {orders.wealth:,.2f}, costs {orders.costs:,.2f}, leftover cash {orders.leftover:,.2f}.",
-            f"Turnover {orders.turnover:.2%}. Distance from target {orders.distance:.3%}.",
-        ]
-        if orders.margin is not None:
-            verdict = "dominates" if orders.dominates else "does not dominate"
-            totals.append(
-                f"Certificate: its own target {verdict} the index, with margin {_basis_points(orders.margin)}."
-            )
-        yield "\n".join(totals)
-        yield from (f"Warning: {warning}" for warning in orders.warnings if with_warnings)
+    """Yield each account's orders, or for many accounts only their totals. Then come the notes on the prices."""
+    if len(lists) > ACCOUNTS_NAMED:
+        yield _totals_grid(lists)
+        yield "`ssdfolio results STUDY orders --account NAME` lists an account's orders."
+        warnings = (f"{name}: {warning}" for name, orders in lists.items() for warning in orders.warnings)
+        yield from (f"Warning: {warning}" for warning in warnings if with_warnings)
+    else:
+        for account, orders in lists.items():
+            yield _orders_grid(account, orders)
+            yield _totals(orders)
+            yield from (f"Warning: {warning}" for warning in orders.warnings if with_warnings)
     yield from dict.fromkeys(note for orders in lists.values() for note in orders.notes)
 
 
 def accounts_grid(proposal: Proposal) -> Grid:
-    """A row for each named account that the run served."""
+    """Make a table with a row for each named account that the run served."""
     rows = [
         [name, "issued", str(len(orders.orders)), f"{orders.wealth:,.2f}", f"{orders.turnover:.1%}", ""]
         for name, orders in proposal.orders.items()
@@ -109,7 +106,7 @@ def stop_message(proposal: Proposal) -> str:
 def message(
     proposal: Proposal, revision: Revision, files: Mapping[str | None, str], purpose: Purpose
 ) -> tuple[str, str]:
-    """A subject and a short body, which leads with the traded portfolio and covers every account."""
+    """Write a subject and a short body, which leads with the traded portfolio and covers every account."""
     id, decision = proposal.id, proposal.decision
     held = _largest_first(decision.held)
     largest = ", ".join(f"{ticker} {weight:.1%}" for ticker, weight in held[:HOLDINGS_NAMED])
@@ -143,6 +140,31 @@ def _subject(proposal: Proposal, revision: Revision, purpose: Purpose) -> str:
     stopped = len(proposal.held_accounts) + len(proposal.failures)
     ending = f", with {counted(stopped, 'account')} on hold" if stopped else ""
     return f"ssdfolio: {proposal.study} has {what} for {revision.month}{ending}"
+
+
+def _totals(orders: OrderList) -> str:
+    lines = [
+        f"Account {orders.wealth:,.2f}, costs {orders.costs:,.2f}, leftover cash {orders.leftover:,.2f}.",
+        f"Turnover {orders.turnover:.2%}. Distance from target {orders.distance:.3%}.",
+    ]
+    if orders.margin is not None:
+        verdict = "dominates" if orders.dominates else "does not dominate"
+        lines.append(f"Certificate: its own target {verdict} the index, with margin {_basis_points(orders.margin)}.")
+    return "\n".join(lines)
+
+
+def _totals_grid(lists: Mapping[str | None, OrderList]) -> Grid:
+    rows = [
+        [
+            str(name),
+            str(len(orders.orders)),
+            f"{orders.wealth:,.2f}",
+            f"{orders.turnover:.1%}",
+            "yes" if orders.dominates else "no",
+        ]
+        for name, orders in lists.items()
+    ]
+    return Grid("Accounts with orders", ["account", "orders", "value", "turnover", "dominates"], rows)
 
 
 def _orders_grid(account: str | None, orders: OrderList) -> Grid:

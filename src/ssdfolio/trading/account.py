@@ -43,7 +43,7 @@ class Account:
 
 
 def account_names(study: Study) -> list[str | None]:
-    """The study's named accounts, or None alone for the account under [rebalance]."""
+    """Return the study's named accounts, or None alone for the account under [rebalance]."""
     return [None] if study.rebalance.has_account else list(study.account)
 
 
@@ -87,7 +87,7 @@ def account_from_transactions(
 
 
 def issued_orders(record: LiveRecord, lists: Sequence[StoredOrders]) -> list[IssuedOrders]:
-    """One account's `lists` as its ledger is compared with them, without those that a later one replaced."""
+    """Return the `lists` that an account's ledger is compared with: those that no later one replaced."""
     issued = []
     for place, stored in enumerate(lists):
         if any(later.replaces(stored) for later in lists[place + 1 :]):
@@ -113,7 +113,7 @@ def _checked(account: Account, study: Study, market: Market, closes: Closes) -> 
 
 
 def _require_excluded(unmanaged: Sequence[str], study: Study, market: Market) -> None:
-    """The account under [rebalance] trades the model's own weights, so the model must not buy what it leaves alone."""
+    """Refuse a model that may buy what the account under [rebalance] leaves alone, since it trades those weights."""
     excluded = set(map(market.ticker, study.exclude))
     if bought := [name for name in map(market.ticker, unmanaged) if name in market.returns and name not in excluded]:
         raise InputError(f"unmanaged names {listed(bought)}, which the study may buy. Add it to exclude as well.")

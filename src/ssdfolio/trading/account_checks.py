@@ -91,7 +91,7 @@ def account_warnings(live: LiveMonth, proposed: AccountOrders) -> Iterator[str]:
 
 
 def _barred_positions(live: LiveMonth, proposed: AccountOrders) -> Iterator[tuple[str, str]]:
-    """The stocks outside today's mandate that the orders buy, or that a rebalance means to keep."""
+    """Return the stocks outside today's mandate that the orders buy, or that a rebalance means to keep."""
     trades, is_rebalance = proposed.orders.trades, live.request.purpose == "rebalance"
     for ticker in proposed.target:
         reason = live.rebalance.exclusions.get(ticker)
@@ -100,7 +100,7 @@ def _barred_positions(live: LiveMonth, proposed: AccountOrders) -> Iterator[tupl
 
 
 def _new_violations(review: Review, proposed: AccountOrders) -> Iterator[Violation]:
-    """The rules that the orders break, beyond what the solver had to concede or what was broken before a `trade`."""
+    """Find the rules that the orders break, beyond what the solver conceded or what was broken before a `trade`."""
     live, mandate, account = review.live, proposed.terms.mandate, proposed.account
     if mandate is None:
         return

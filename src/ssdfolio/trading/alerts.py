@@ -118,7 +118,7 @@ class Alert:
     material: bool = True  # it holds the orders unless it is accepted
 
     def is_same(self, other: "Alert") -> bool:
-        """Whether both are about the same fact. A vendor's rounding changes a size a little at each download."""
+        """Say whether both are about the same fact. A vendor's rounding changes a size a little each day."""
         place = (self.check, self.account, self.ticker, self.date)
         if place != (other.check, other.account, other.ticker, other.date):
             return False

@@ -61,7 +61,7 @@ def run_checks(review: Review) -> list[Alert]:
 
 
 def accepted_before(live: LiveMonth, alerts: Sequence[Alert]) -> list[Alert]:
-    """The material `alerts` that an earlier issue accepted.
+    """Return the material `alerts` that an earlier issue accepted.
 
     An alert with a date is accepted for good, since a move early in a month is new at two rebalances. Any other is
     accepted for its month.

@@ -53,7 +53,7 @@ class Closes:
         return ticker in self.by_ticker
 
     def scaled(self, ticker: str, factor: float) -> "Closes":
-        """The same closes, with one stock's multiplied by `factor`."""
+        """Return the same closes, with one stock's multiplied by `factor`."""
         close = replace(self[ticker], price=self[ticker].price * factor)
         return replace(self, by_ticker={**self.by_ticker, ticker: close})
 
@@ -103,7 +103,8 @@ def closes_of(
                 closes[ticker] = replace(close, price=close.price / ratio)
             split_day = max(on for on in market.actions.splits[ticker] if on <= trading_day.date())
             remarks[ticker] = _split_remark(ticker, close, ratio, split_day, adjusted, compared=ticker in factors)
-    for ticker in rescaled.keys() - remarks.keys():
+    parents = {action.ticker for action in market.actions.of_kind("spin-off")}  # a vendor adjusts for that too
+    for ticker in rescaled.keys() - remarks.keys() - parents:
         remarks[ticker] = (
             f"{ticker}'s old closes are {rescaled[ticker]:.3g} times what they were at the last issue, and no listed "
             "split explains that. Check its price."

@@ -63,7 +63,8 @@ def outdated(name: str, closed: pd.DataFrame, fresh: pd.DataFrame) -> Iterator[F
     both = closed.merge(fresh, on=[*keys, "date"], suffixes=("", "_now"))
     places = _places(both, keys)
     moved = monthly_returns(name, both.assign(**{"return": both["return_now"]})) - monthly_returns(name, both)
-    differs = (both["return_now"] - both["return"]).abs() > NOTICEABLE
+    daily = (both["return_now"] - both["return"]).abs()
+    differs = daily > NOTICEABLE
     if name == "nav":
         differs |= ((both["cash_now"] - both["cash"]).abs() > CENT) | ((both["flow_now"] - both["flow"]).abs() > CENT)
     changed = moved[(moved.abs() > NOTICEABLE) | moved.index.isin(places[differs.to_numpy()])]
@@ -71,12 +72,13 @@ def outdated(name: str, closed: pd.DataFrame, fresh: pd.DataFrame) -> Iterator[F
         return
     for account, own in changed.groupby(level="account") if name == "nav" else [(None, changed)]:
         months = sorted(set(own.index.get_level_values("month")))
+        largest = max(own.abs().max(), daily[places.isin(own.index)].max())
         whose = f"{account}: today's transactions and prices" if account else "Today's data"
         yield Finding(
             "warning",
             "closed-account-month" if account else "closed-month",
             f"{whose} would change the closed figures of {listed(months, MONTHS_NAMED)}, by up to "
-            f"{1e4 * own.abs().max():.1f} bp in a month's return. They stand. To replace them, run "
+            f"{1e4 * largest:.1f} bp in a day's or a month's return. They stand. To replace them, run "
             f'`ssdfolio restate STUDY --from {months[0]} --reason "WHY"`.',
         )
 

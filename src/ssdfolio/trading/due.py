@@ -35,7 +35,7 @@ def today(calendar: Calendar, now: dt.datetime) -> pd.Timestamp:
 
 
 def due_month(calendar: Calendar, now: dt.datetime, every: Interval = "month") -> str:
-    """The latest month with a rebalance whose first trading day has come."""
+    """Return the latest month with a rebalance whose first trading day has come."""
     month = (day := today(calendar, now)).to_period("M")
     month -= int(calendar.first_session(month) > day)
     return period_start(month, every)
@@ -53,7 +53,7 @@ def trading_day(calendar: Calendar, month: str, last_close: pd.Timestamp, now: d
 
 
 def period_start(month: pd.Period, every: Interval) -> str:
-    """The month itself, or the first of its quarter."""
+    """Return the month itself, or the first of its quarter."""
     return str(month - (month.month - 1) % _MONTHS[every])
 
 
@@ -62,7 +62,7 @@ def months_later(month: str, every: Interval, rebalances: int = 1) -> str:
 
 
 def month_to_trade(market: Market, now: dt.datetime, every: Interval = "month") -> str:
-    """The month that is due, or the next one as soon as the prices hold its previous close."""
+    """Return the month that is due, or the next one as soon as the prices hold its previous close."""
     following = months_later(due := due_month(market.calendar, now, every), every)
     return following if market.returns.index[-1] >= previous_close(market.calendar, following) else due
 
@@ -107,12 +107,12 @@ def crons(exchange: str, minutes_before_open: int, every: Interval = "month") ->
 
 
 def previous_close(calendar: Calendar, month: str) -> pd.Timestamp:
-    """The last trading day before `month`."""
+    """Return the last trading day before `month`."""
     return calendar.previous_session(calendar.first_session(pd.Period(month, "M")))
 
 
 def upcoming_day(market: Market, month: str) -> pd.Timestamp | None:
-    """The first trading day of `month` if it has no prices yet. InputError if they stop short of its previous close."""
+    """Return the first trading day of `month` if it has no prices yet. Refuse prices that lack its previous close."""
     calendar, last = market.calendar, market.returns.index[-1]
     needed = previous_close(calendar, month)
     if last < needed:

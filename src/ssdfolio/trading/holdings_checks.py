@@ -50,7 +50,7 @@ class _Expected:
     ratios: Mapping[str, float]  # new shares for one then, where a stock has split
 
     def unexplained(self, holdings: Mapping[str, float], cash: float, closes: Closes) -> dict[str, float]:
-        """The value of each holding that neither these orders, nor a partial fill of them, accounts for."""
+        """Return the value of each holding that neither these orders, nor a partial fill of them, accounts for."""
         outside, unfilled = {}, {}
         for ticker in (ticker for ticker in {**holdings, **self.after} if ticker in closes):
             shares, ends = holdings.get(ticker, 0.0), (self.before.get(ticker, 0.0), self.after.get(ticker, 0.0))
@@ -63,7 +63,7 @@ class _Expected:
         return {ticker: outside[ticker] + share * unfilled[ticker] for ticker in outside}
 
     def cash_for(self, holdings: Mapping[str, float]) -> float:
-        """The cash that is left if the orders were filled as far as `holdings` show."""
+        """Return the cash that is left if the orders were filled as far as `holdings` show."""
         cash = self.orders.leftover + self.paid
         for ticker in self.orders.trades.keys() & self.after.keys():
             ends = self.before.get(ticker, 0.0), self.after[ticker]
@@ -259,7 +259,7 @@ def _expected(live: LiveMonth, closes: Closes, orders: OrderList) -> _Expected:
 
 
 def _unlisted_split(live: LiveMonth, closes: Closes, orders: OrderList, ticker: str, listed: float) -> float:
-    """New shares for one, beyond the `listed` ratio: what the stock has earned since, over the change in its price."""
+    """Find a split beyond the `listed` ratio, from what the stock has earned over the change in its price."""
     market, days = live.market, slice(pd.Timestamp(orders.day + dt.timedelta(1)), closes.day)
     spun_off = any(action.ticker == ticker for action in market.actions.of_kind("spin-off") if action.date > orders.day)
     if ticker not in market.returns or ticker not in closes or spun_off:
@@ -269,7 +269,7 @@ def _unlisted_split(live: LiveMonth, closes: Closes, orders: OrderList, ticker: 
 
 
 def _stacked(lists: list[_Expected]) -> Iterator[_Expected]:
-    """Each list that invested cash alone, on top of what the lists before it left."""
+    """Yield each list that invested cash alone, on top of what the lists before it left."""
     held: Mapping[str, float] = {}
     for expected in lists:
         if held and not expected.orders.holdings:
@@ -281,7 +281,7 @@ def _stacked(lists: list[_Expected]) -> Iterator[_Expected]:
 
 
 def _same(shares: float, other: float) -> bool:
-    """A split pays a fraction of a share in cash."""
+    """Compare to within a share, since a split pays a fraction of one in cash."""
     return abs(shares - other) < 1
 
 

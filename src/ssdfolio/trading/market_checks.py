@@ -78,7 +78,7 @@ def rescaled_closes(review: Review) -> Iterator[WhatIf]:
 
 
 def days_without_closes(live: LiveMonth) -> pd.DatetimeIndex:
-    """The exchange's trading days since the last rebalance that the window has no row for."""
+    """Return the exchange's trading days since the last rebalance that the window has no row for."""
     dates = live.market.returns.index
     if live.market.exchange is None:
         return dates[:0]

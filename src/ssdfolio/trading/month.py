@@ -105,7 +105,7 @@ class LiveMonth:
         return [name for name in self.study.account if name in stopped and self.record.rebalance_orders(standing, name)]
 
     def earlier_orders(self, account: str | None) -> list[StoredOrders]:
-        """The account's lists up to this month that may have been traded, oldest first."""
+        """Return the account's lists up to this month that may have been traded, oldest first."""
         lists = self.record.orders_by_account.get(account, [])
         traded = [orders for orders in lists if (orders.month, orders.revision) in self._revisions_that_count]
         return sorted(traded, key=lambda orders: (orders.month, orders.id))
@@ -116,7 +116,7 @@ class LiveMonth:
         return {(revision.month, revision.revision) for revision in revisions if self._counts(revision)}
 
     def _counts(self, revision: Revision) -> bool:
-        """A look back at a past month was never traded, unless this month is such a replay too."""
+        """Say whether a revision may have been traded. A look back was not, unless this month is a look back too."""
         is_replay = self.after_the_fact or bool(self.standing and self.standing.after_the_fact)
         return is_replay or not revision.after_the_fact
 
@@ -129,7 +129,7 @@ class LiveMonth:
         return decide_what_if(self.strategy_run, self.history, self.rebalance, self.previous, returns)
 
     def last_issued(self) -> Previous | None:
-        """The past that the portfolio's earlier issues give it. None if it has none."""
+        """Return the past that the portfolio's earlier issues give it. None if it has none."""
         previous = None
         for id, decision in self.record.issued_before(self.month, self.portfolio):
             row = int(self.history.dates.searchsorted(id.date))
@@ -142,7 +142,7 @@ def under_todays_names(market: Market, id: DecisionId, decision: Decision) -> De
 
 
 def traded_portfolio(study: Study, *, insist: bool = True) -> PortfolioId:
-    """The window and strategy of `[rebalance]`. Where that leaves a choice, InputError if `insist`, else the first."""
+    """Return the window and strategy of `[rebalance]`. A choice is refused if `insist`, and else the first wins."""
     specs, trading = {spec.label: spec for spec in study.specs}, study.rebalance
     usual = "ssd" if "ssd" in specs or (insist and len(specs) > 1) else next(iter(specs))
     if (label := trading.strategy or usual) not in specs:
@@ -159,7 +159,7 @@ def traded_portfolio(study: Study, *, insist: bool = True) -> PortfolioId:
 
 
 def revision_that_stands(study: Study, record: LiveRecord, month: str, portfolio: PortfolioId) -> Revision | None:
-    """The month's revision, unless trading `portfolio` takes a new one.
+    """Return the month's revision, unless trading `portfolio` takes a new one.
 
     Orders for another portfolio than the month's traded one do: it is decided afresh, for the account and on today's
     data, and the record shows from when it was traded.

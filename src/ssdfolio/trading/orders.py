@@ -94,7 +94,7 @@ class OrderList:
         return {ticker: self.holdings.get(ticker, 0) + trades.get(ticker, 0) for ticker in self.holdings | trades}
 
     def weights_after(self, withdrawal: float = 0.0) -> dict[str, float]:
-        """The account's weights once every order is filled and paid for."""
+        """Return the account's weights once every order is filled and paid for."""
         wealth = self.wealth - self.costs - withdrawal
         positions = self.positions.items()
         return {ticker: shares * self.prices[ticker] / wealth for ticker, shares in positions if ticker in self.prices}
@@ -195,7 +195,7 @@ class _Book:
         return trades
 
     def lack(self, ticker: str, shares: Decimal) -> Decimal:
-        """The money by which a position would fall short of its target, once `shares` are traded."""
+        """Return the money by which a position would fall short of its target, once `shares` are traded."""
         return self.weight[ticker] * self.invested - (self.held[ticker] + shares) * self.price[ticker]
 
     def costs(self, trades: Trades) -> Decimal:
@@ -222,7 +222,7 @@ class _Book:
         return trades
 
     def _is_barred(self, ticker: str) -> bool:
-        """Whether the mandate has no place for the stock, so that even a small holding is sold."""
+        """Say whether the mandate has no place for the stock, so that even a small holding is sold."""
         return self.terms.only is None and self.terms.mandate is not None and ticker not in self.terms.mandate.tickers
 
     def _allows(self, ticker: str, shares: Decimal) -> bool:
@@ -259,7 +259,7 @@ class _Book:
         return sum(violation.excess for violation in self._broken_caps(trades))
 
     def _over_a_cap(self, trades: Trades) -> list[str]:
-        """The stocks under a broken cap that can be reduced, and would end no more than a lot below their targets."""
+        """List the stocks under a broken cap that can be reduced, and would end at most a lot below their targets."""
         stocks = dict.fromkeys(ticker for violation in self._broken_caps(trades) for ticker in violation.stocks)
         net = float(self.invested) - float(self.costs(trades)) if stocks else 0.0
         return [

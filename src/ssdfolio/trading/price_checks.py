@@ -22,6 +22,7 @@ from ssdfolio.trading.review import Review
 GROSS_MOVE = 0.36  # suspect in any stock; a 3:2 split is 0.41
 LEAST_MOVE = 0.15  # a smaller one is not, unless it is the index's
 LEAST_INDEX_MOVE = 0.04
+LEAST_SPIN_OFF = 0.1  # a smaller fall may meet another stock's first day by chance
 FAR_OUT = 8  # residual volatilities, for the moves between those
 RECENT = 60  # rows that show a stock's volatility
 SPLIT_TOLERANCE = 0.12  # of a split's own size, and at most 0.1: the stock also moves on its day
@@ -47,21 +48,23 @@ _REAL = ("real-move", "delisting")
 
 
 def suspect_moves(review: Review) -> Iterator[WhatIf]:
-    """Find large moves. One that later closes bear out is no wrong print: it is suspect as a split, or if gross."""
-    live, index = review.live, review.index
+    """Find large moves, and falls on the day that another stock's prices begin, which is the mark of a spin-off."""
+    live = review.live
     residuals = review.returns.sub(review.median_stock, axis=0)
-    least = (FAR_OUT * 1.4826 * residuals.abs().iloc[-RECENT:].median()).clip(LEAST_INDEX_MOVE, GROSS_MOVE)
-    least = least.clip(lower=LEAST_MOVE).mask(least.index == index, least)
-    large, real = residuals.loc[live.since :].abs() > least, _marked(live, _REAL)
-    for ticker in large.columns[large.any()]:
+    recent, real = residuals.loc[live.since :], _marked(live, _REAL)
+    large = recent.abs() > _least_suspect_moves(residuals, review.index)
+    has_newcomer = recent.index.isin(list(_newcomers(live)))
+    spun_off = (recent < -LEAST_SPIN_OFF) & has_newcomer[:, np.newaxis]
+    for ticker in recent.columns[(large | spun_off).any()]:
         own, latest = residuals[ticker], live.market.returns.get(ticker, residuals[ticker]).last_valid_index()
-        days = [
+        # A move that later closes bear out is no wrong print. It stays suspect only as a split, or if it is gross.
+        unconfirmed = {
             day
             for day in large.index[large[ticker]]
-            if (ticker, day) not in real
-            and (ticker == index or day == latest or abs(own[day]) > GROSS_MOVE or _split_ratio(own[day]))
-        ]
-        if days:
+            if ticker == review.index or day == latest or abs(own[day]) > GROSS_MOVE or _split_ratio(own[day])
+        }
+        suspect = sorted(unconfirmed.union(recent.index[spun_off[ticker]]))
+        if days := [day for day in suspect if (ticker, day) not in real]:
             yield _as_a_split(review, ticker, days)
 
 
@@ -163,12 +166,12 @@ def revised_returns(review: Review) -> Iterator[WhatIf]:
             "Pass --reissue REASON to decide the month again, or --accept to trade the weights as they were issued."
         )
         for rows in _revisions(live, live.standing_data, GROSS_REVISION, settled=set()):
-            yield WhatIf(_revision_alert(rows, remedy), "On today's data", weights=review.today.weights)
+            yield WhatIf(_revision_alert(live, rows, remedy), "On today's data", weights=review.today.weights)
     else:
         remedy = "Restore the old prices, or pass --accept if the new ones are right."
         for rows in _revisions(live, live.last_data, LEAST_REVISION, settled=_marked(live, _SETTLED)):
             old = {ticker: own.set_index("date")["before"].fillna(0) for ticker, own in rows.groupby("ticker")}
-            yield WhatIf(_revision_alert(rows, remedy), "On the old figures", old)
+            yield WhatIf(_revision_alert(live, rows, remedy), "On the old figures", old)
 
 
 def takeover_targets(review: Review) -> Iterator[Alert]:
@@ -189,6 +192,28 @@ def takeover_targets(review: Review) -> Iterator[Alert]:
                 yield replace(found, stake=stake, material=weight > threshold)
 
 
+def _least_suspect_moves(residuals: pd.DataFrame, index: str) -> pd.Series:
+    """Return the least move that is suspect in each stock and in the index, given how much it has moved lately."""
+    volatility = 1.4826 * residuals.abs().iloc[-RECENT:].median()  # a normal distribution's, from its median
+    least = (FAR_OUT * volatility).clip(LEAST_INDEX_MOVE, GROSS_MOVE)
+    return least.where(least.index == index, least.clip(lower=LEAST_MOVE))
+
+
+def _newcomers(live: LiveMonth) -> dict[pd.Timestamp, str]:
+    """Find the stocks whose prices begin after the data does and that no listed action explains, by their first day."""
+    priced = live.market.prices.notna()
+    if priced.empty:
+        return {}
+    explained = {action.new_ticker for action in live.market.actions.of_kind("spin-off", "merger")}
+    first_days = priced.loc[:, priced.any() & ~priced.iloc[0]].idxmax()
+    return {day: str(ticker) for ticker, day in first_days.items() if ticker not in explained}
+
+
+def _spin_off_hint(live: LiveMonth, ticker: str, day: pd.Timestamp) -> str:
+    """Say how to list a fall as a spin-off, after a space. It names a stock whose prices begin on that day."""
+    return " " + spin_off_hint(ticker, day.date(), _newcomers(live).get(day, "NEW"))
+
+
 def _as_a_split(review: Review, ticker: str, days: list[pd.Timestamp]) -> WhatIf:
     """Take the largest of the moves as a split if it can be one, and the others as the median stock's."""
     seen, returns = review.returns[ticker], review.median_stock[days].copy()
@@ -199,14 +224,14 @@ def _as_a_split(review: Review, ticker: str, days: list[pd.Timestamp]) -> WhatIf
         returns[day] = seen[day] + math.log(ratio)
         like, listing = f", as in a {format_ratio(ratio)} split", _how_to_list(review.live, ticker, day, ratio)
         condition = "If it is a split or a wrong price"
-    spin_off = f" {spin_off_hint(ticker, day.date())}" if ticker != review.index and seen[day] < 0 else ""
+    spin_off = _spin_off_hint(review.live, ticker, day) if ticker != review.index and seen[day] < 0 else ""
     facts = {"change": _change(seen[day]), "like": like, "listing": listing, "spin_off": spin_off}
     found = alert("suspect-move", ticker, day, seen[day], **facts)
     return WhatIf(found, condition, {ticker: returns}, math.exp((returns - seen[days]).sum()))
 
 
 def _split_ratio(move: float) -> float | None:
-    """New shares for one old, if a usual split would explain `move`. Reverse splits start at 1:2."""
+    """Return the new shares for one old, if a usual split would explain `move`. Reverse splits start at 1:2."""
     ratio = float(SPLIT_RATIOS[np.abs(np.log(SPLIT_RATIOS) + move).argmin()])
     near = abs(math.log(ratio) + move) <= min(SPLIT_TOLERANCE * abs(math.log(ratio)), 0.1)
     return ratio if near and not 0.5 < ratio < 1 else None
@@ -225,13 +250,13 @@ def _change(log_return: float) -> str:
 
 
 def _marked(live: LiveMonth, checks: tuple[str, ...]) -> set[tuple[str | None, pd.Timestamp]]:
-    """The tickers and days that have a finding of one of `checks`."""
+    """Return the tickers and days that have a finding of one of `checks`."""
     findings = (finding for finding in live.market.findings if finding.check in checks)
     return {(finding.ticker, pd.Timestamp(finding.date)) for finding in findings if finding.date}
 
 
 def _as_delivered(live: LiveMonth, ticker: str) -> pd.Series:
-    """A stock's log returns before any repair, under whichever names the source has for it."""
+    """Return a stock's log returns before any repair, under whichever names the source has for it."""
     values = live.quotes.values
     prices = values[[name for name in values if live.market.ticker(name) == ticker]].ffill(axis=1).iloc[:, -1]
     return np.log(prices.reindex(live.market.prices.index).dropna()).diff()
@@ -248,13 +273,13 @@ def _repair_alert(live: LiveMonth, finding: Finding, used: pd.Series, undone: pd
         "used": _change(used[day]),
         "given": _change(used[day] + undone[day]),
         "listing": listing,
-        "spin_off": f" {spin_off_hint(ticker, day.date())}" if is_split and undone[day] < 0 else "",
+        "spin_off": _spin_off_hint(live, ticker, day) if is_split and undone[day] < 0 else "",
     }
     return alert("fresh-repair", ticker, finding.date, undone[day], **facts)
 
 
 def _eligible_before(live: LiveMonth) -> tuple[str, ...] | None:
-    """The stocks of the last issue, or else of the rebalance before this one. None if there is neither."""
+    """Return the stocks of the last issue, or else of the rebalance before this one. None if there is neither."""
     if issued := live.record.issued_before(live.month, live.portfolio):
         return tuple(under_todays_names(live.market, *issued[-1]).weights)
     earlier = [rebalance for rebalance in live.strategy_run.rebalances if rebalance.row < live.rebalance.row]
@@ -274,7 +299,7 @@ def _rename_hint(market: Market, ticker: str) -> str:
 def _revisions(
     live: LiveMonth, old_data: Market | None, least: float, settled: set[tuple[str | None, pd.Timestamp]]
 ) -> list[pd.DataFrame]:
-    """The window's returns that differ from `old_data` by over `least`: a table for each stock, or one for many."""
+    """Tabulate the window's returns that differ from `old_data` by over `least`: by stock, or many in one table."""
     if not old_data:
         return []
     changes = revised(live.market, old_data)
@@ -286,9 +311,12 @@ def _revisions(
     return by_stock if len(by_stock) <= MOST_WEIGHED_APART else [changes]
 
 
-def _revision_alert(rows: pd.DataFrame, remedy: str) -> Alert:
+def _revision_alert(live: LiveMonth, rows: pd.DataFrame, remedy: str) -> Alert:
     worst, tickers = rows.loc[rows["size"].idxmax()], list(rows["ticker"].unique())
     was, now = (f"{math.expm1(value):+.2%}" if pd.notna(value) else "none" for value in worst[["before", "after"]])
     others = f", with {len(rows) - 1:,} more of {listed(tickers, 5)}" if len(rows) > 1 else ""
+    is_new_fall = worst["after"] < -LEAST_SPIN_OFF and worst["size"] > LEAST_SPIN_OFF
+    if is_new_fall and worst["ticker"] in live.market.returns:
+        remedy += _spin_off_hint(live, worst["ticker"], worst["date"])
     size = rows["size"].sum()
     return alert("revision", worst["ticker"], worst["date"], size, was=was, now=now, others=others, remedy=remedy)

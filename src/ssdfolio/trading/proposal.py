@@ -47,7 +47,7 @@ class Proposal:
     rewrites_block: bool = False  # the block file has gone out already, with other accounts' orders
 
     def blocking(self, account: str | None = None) -> list[Alert]:
-        """The alerts that hold a named account, or with none the whole month."""
+        """Return the alerts that hold a named account, or with none the whole month."""
         material = (found for found in self.alerts if found.material and found.account == account)
         return [found for found in material if found not in self.accepted]
 
@@ -94,7 +94,7 @@ def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failu
     newly_accepted = accepted_now(live, [found for found in alerts if found not in accepted_earlier])
 
     notes = (live.order_closes.notes(own.orders.prices, own.account.holdings) for own in proposed)
-    return Proposal(
+    proposal = Proposal(
         study=live.study.name,
         id=live.id,
         decision=target,
@@ -108,6 +108,10 @@ def propose(live: LiveMonth, today: Decision, accounts: Sequence[Account], failu
         remarks=list(dict.fromkeys(note for of_account in notes for note in of_account)),
         rewrites_block=_has_block(live),
     )
+    if live.after_the_fact and not live.issued and not proposal.blocking():
+        past = f"{live.month} is past, so its issue is marked as after the fact, and no one is notified."
+        return replace(proposal, warnings=[*proposal.warnings, past])
+    return proposal
 
 
 @contextmanager
@@ -144,7 +148,7 @@ def _moves(live: LiveMonth, target: Decision) -> tuple[Move, ...]:
 
 
 def _as_sent(live: LiveMonth, proposed: AccountOrders) -> OrderList:
-    """The list with its warnings, and under the names that its stocks have on the trading day."""
+    """Return the list with its warnings, and under the names that its stocks have on the trading day."""
     closes, orders = live.order_closes, proposed.orders
     warnings = [*_replacement_warning(live, proposed), *account_warnings(live, proposed)]
     if not live.after_the_fact and (closes.trading_day - closes.day).days > OLD_PRICES:
@@ -189,9 +193,7 @@ def _warnings(review: Review) -> Iterator[str]:
     if 0 < len(days := days_without_closes(live)) <= MOST_DAYS_MISSING:
         yield f"The index or all the stocks lack the close of {named(days)}, so the weights were decided without it."
     yield from map(str, live.strategy_run.feature_findings(live.history, live.rebalance))
-    if live.after_the_fact:
-        yield f"{live.month} is past, so its issue is marked as after the fact, and no one is notified."
-    else:
+    if not live.after_the_fact:
         yield from live.market.calendar_warnings(live.rebalance.date)
     if live.market.exchange is None:
         yield "The dates fit no exchange's calendar, so every weekday counts. Set exchange in the study."

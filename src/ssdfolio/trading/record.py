@@ -87,7 +87,7 @@ class StoredOrders:
         return self.window, self.strategy
 
     def replaces(self, earlier: "StoredOrders") -> bool:
-        """Whether this list was made in place of `earlier`, and not in addition to it."""
+        """Say whether this list was made in place of `earlier`, and not in addition to it."""
         if (self.month, self.account, self.purpose) != (earlier.month, earlier.account, earlier.purpose):
             return False
         if self.purpose == "rebalance" and self.account is None:
@@ -193,7 +193,7 @@ class LiveRecord:
         return next(((id, decision) for id, decision in issued.items() if id[:2] == portfolio), None)
 
     def issued_before(self, month: str, portfolio: PortfolioId) -> list[tuple[DecisionId, Decision]]:
-        """The portfolio's standing decisions of earlier months, oldest first."""
+        """Return the portfolio's standing decisions of earlier months, oldest first."""
         earlier = (revision for revision in self.standing.values() if revision.month < month)
         return [issued for revision in earlier if (issued := self.issued_in(revision, portfolio))]
 
@@ -209,7 +209,7 @@ class LiveRecord:
         return Issue(study, *issued, (revision.moves or ()) if revision.traded == portfolio else (), lists)
 
     def cost_of(self, revision: Revision) -> float:
-        """The `cost_bps` that the track record charges a revision: its own, or that of a later restatement."""
+        """Return the `cost_bps` that the track record charges a revision: its own, or that of a later restatement."""
         restated = [
             closing.cost_bps
             for closing in self.closings
@@ -227,7 +227,7 @@ class LiveRecord:
         return lists
 
     def rebalance_orders(self, revision: Revision, account: str | None) -> StoredOrders | None:
-        """The account's latest list that trades to `revision`."""
+        """Return the account's latest list that trades to `revision`."""
         wanted = (revision.month, revision.revision, "rebalance")
         lists = reversed(self.orders_by_account.get(account, ()))
         return next((orders for orders in lists if (orders.month, orders.revision, orders.purpose) == wanted), None)
@@ -283,7 +283,7 @@ class LiveRecord:
         return sorted(holds, key=lambda hold: hold.month)
 
     def acceptances(self, revision: Revision | None = None) -> list[StateChange]:
-        """The issues that were made in spite of alerts: all of them, or those of one revision."""
+        """Return the issues that were made in spite of alerts: all of them, or those of one revision."""
         accepted = [change for change in self.changes if change.state == "issued" and change.alerts]
         if revision is None:
             return accepted

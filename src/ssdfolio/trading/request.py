@@ -38,7 +38,7 @@ class MonthRequest:
         return asked | {"accounts": list(self.accounts), "trading": dict(self.trading)}
 
     def repeating(self, asked: Mapping[str, Any]) -> "MonthRequest":
-        """This request, asking for whatever a held one did that this leaves open."""
+        """Fill in whatever this request leaves open with what a held one asked for."""
         held = {key: asked[key] for key in _ASKED if asked.get(key)}
         own = {key: value for key, value in self.asked.items() if value and key != "purpose"}
         merged = held | own

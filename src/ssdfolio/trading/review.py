@@ -76,7 +76,7 @@ class Review:
         )
 
     def _stake_in_orders(self, what_if: WhatIf) -> str | None:
-        """The stake in the first account whose orders would differ by enough."""
+        """Return the stake in the first account whose orders would differ by enough."""
         if what_if.price_factor == 1 and what_if.shares is None:
             return None
         concerned = (proposed for proposed in self.accounts if what_if.alert.account in (None, proposed.name))

@@ -101,7 +101,7 @@ class Model:
         return weights / weights.sum() if 0 < weights.sum() < 1 - NEGLIGIBLE else weights
 
     def _target_for(self, account: Account, mandate: Mandate | None) -> Weights:
-        """A named account gets the nearest portfolio within its rules. The other takes the weights as they are."""
+        """Find the nearest portfolio within a named account's rules. The other account takes the model as it is."""
         if account.name is None or mandate is None:
             return self.decision.held
         weights = _nearest_in_few_stocks(self._eligible_weights, mandate, account.holdings).tolist()
@@ -135,7 +135,7 @@ class Model:
 
 
 def window_of(live: LiveMonth) -> Window:
-    """The month's window, with every feature that an account's own rules may name."""
+    """Return the month's window, with every feature that an account's own rules may name."""
     return live.strategy_run.window_at(live.history, live.rebalance, every_feature=True)
 
 

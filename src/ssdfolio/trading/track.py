@@ -53,7 +53,7 @@ def track(history: History, record: LiveRecord, method: Method) -> pd.DataFrame:
 
 
 def traded_series(record: LiveRecord) -> PortfolioId | None:
-    """The window and label of the series of `track` that shows what was traded. None if no issue recorded that."""
+    """Name the series of `track` that shows what was traded. None if no issue recorded that."""
     traded = list(dict.fromkeys(revision.traded for revision in record.revisions if revision.traded))
     if len(traded) > 1:
         return traded[0][0], AS_TRADED
@@ -61,7 +61,7 @@ def traded_series(record: LiveRecord) -> PortfolioId | None:
 
 
 def lost_stocks(history: History, record: LiveRecord, since: str = "") -> list[str]:
-    """The stocks that were issued from the month `since` on, and that the data lacks. They count as cash."""
+    """Return the stocks that were issued from the month `since` on, and that the data lacks. They count as cash."""
     issued = (item for decisions in record.portfolios.values() for item in decisions.items() if item[0].month >= since)
     held = {ticker for id, decision in issued for ticker in history.actions.renamed(decision.held, id.date)}
     return sorted(held - history.columns.keys())
@@ -88,7 +88,7 @@ def _trades(history: History, record: LiveRecord, issues: Iterable[tuple[Revisio
 
 
 def _returns(history: History, trades: Sequence[_Trade], method: Method) -> Vector:
-    """A series' returns up to the last row. Each trade pays the costs of its own time."""
+    """Compute a series' returns up to the last row. Each trade pays the costs of its own time."""
     stop, known = len(history.dates), [trade for trade in trades if trade.row > 0]
     if not known:
         return np.empty(0)

@@ -157,11 +157,10 @@ def in_order(actions: list[Action]) -> tuple[Action, ...]:
     return tuple(sorted(actions, key=lambda action: (action.date, KINDS.index(action.kind))))
 
 
-def spin_off_hint(ticker: str, day: dt.date | str) -> str:
+def spin_off_hint(ticker: str, day: dt.date | str, new_ticker: str = "NEW") -> str:
     """Return the sentence that tells a user how to state a fall as a spin-off."""
-    return (
-        f'If it is a spin-off, complete this line and add it to the actions file: "{day},spin-off,{ticker},NEW,RATIO,".'
-    )
+    line = f"{day},spin-off,{ticker},{new_ticker},RATIO,"
+    return f'If it is a spin-off, complete this line and add it to the actions file: "{line}".'
 
 
 def _day(day: dt.date) -> dt.date:
