@@ -275,3 +275,14 @@ def test_an_inverted_or_mistyped_rate_is_named(yen_for_a_euro, words):
     findings = list(rates.suspect(["JPY", "EUR", None], DAYS[0]))
 
     assert all(word in finding.message for word, finding in zip(words, findings, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("first_stock", "index", "is_warned"), [("A0.L", "IDX", False), ("A0.T", "IDX", True), ("A0.L", "^GSPC", True)]
+)
+def test_closes_hours_apart_draw_a_warning_but_a_guess_at_the_index_s_exchange_does_not(first_stock, index, is_warned):
+    prices = CLEAN.set_axis([first_stock, "A1.L", "A2.L", "A3.L", index], axis="columns")
+
+    findings = validate(market_of(prices, benchmark=index, exchange="XNYS"))
+
+    assert any(finding.check == "closes-apart" for finding in findings) == is_warned

@@ -16,6 +16,7 @@ from ssdfolio.market import validation_tables as tables
 from ssdfolio.market.actions.renames import likely_renames
 from ssdfolio.market.actions.table import spin_off_hint
 from ssdfolio.market.benchmark import is_equal_weight
+from ssdfolio.market.calendars import Calendar, exchange_of_symbol
 from ssdfolio.market.delistings import DELISTING
 from ssdfolio.market.frequency import DAILY, Frequency
 from ssdfolio.market.market import Market
@@ -66,8 +67,11 @@ def _across_stocks(market: Market, found: Sequence[Finding]) -> list[Finding]:
 
 
 def _closes_apart(market: Market) -> list[Finding]:
-    tickers = [*market.returns.columns, *([] if market.benchmark.empty else [str(market.benchmark.name)])]
-    calendars = {calendar for calendar in map(market.calendar_of, tickers) if calendar.recorded_until}
+    """Warn of exchanges that close hours apart. The index counts only where its own exchange is known."""
+    in_use, index = set(map(market.calendar_of, market.returns.columns)), str(market.benchmark.name)
+    if code := market.securities.exchanges.get(index) or exchange_of_symbol(index):
+        in_use.add(Calendar.of(code, market.closed_days, own=code == market.exchange))
+    calendars = {calendar for calendar in in_use if calendar.recorded_until}
     if len(calendars) < 2 or market.frequency is not DAILY:
         return []
     closes = sorted((calendar.closes_on(market.returns.index[-1].date()), calendar.exchange) for calendar in calendars)
