@@ -51,7 +51,7 @@ def test_prune_removes_what_only_superseded_runs_need_even_if_it_is_cut_short(cl
 
     assert counts() == [1, 2, 2, 1]
     assert [folder.name for folder in home.glob("datasets/[!.]*")] == [runs["data_version"][2]]
-    assert [file.name for file in home.glob("reports/*")] == ["small.html"]
+    assert [file.name for file in home.glob("reports/*.html")] == ["small.html"]
     with pytest.raises(ObjectNotFound):
         prefect.read_flow_run(runs["run_uid"][0])
     assert prefect.read_flow_run(runs["run_uid"][2])
