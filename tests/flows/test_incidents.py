@@ -146,7 +146,7 @@ def test_a_trial_that_is_left_standing_under_the_studys_name(cli, desk, march):
 
 def test_an_old_price_that_the_vendor_spoils(desk, march):
     desk.scale(ticker := desk.largest, day := desk.days_ago(50), 0.85)
-    march.is_held(f"{ticker}'s return on {day:%Y-%m-%d} was revised")
+    march.is_held(f"{ticker}'s return on {day:%Y-%m-%d} was revised", f"{day:%Y-%m-%d},spin-off,{ticker}")
 
 
 def test_a_takeover_target_that_is_pinned_is_not_bought_unseen(desk, march):

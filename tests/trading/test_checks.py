@@ -81,6 +81,14 @@ def test_a_fall_on_the_day_that_another_stock_begins_is_held_as_a_spin_off_until
     assert not proposed(desk).alerts
 
 
+def test_a_past_month_that_is_held_does_not_speak_of_its_issue(desk):
+    assert any("after the fact" in warning for warning in proposed(desk, month="2023-02").warnings)
+    desk.scale("IDX", "2023-01-31", 1.12)
+
+    assert (proposal := proposed(desk, month="2023-02")).blocking()
+    assert not proposal.warnings
+
+
 def test_many_accounts_are_printed_as_one_table(cli, desk):
     desk.configure(**{f"account.client{number}.cash": 1e5 for number in range(11)})
 
