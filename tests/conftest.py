@@ -33,17 +33,13 @@ pytest_plugins = ["tests.fixtures"]
 
 @pytest.hookimpl(tryfirst=True)  # older releases of xdist read the marks in this hook too
 def pytest_collection_modifyitems(config, items):
-    """On several cores, the tests that share the server stay in one process, and so do those of one file.
-
-    That process sets the suite's time, so its second pass over PostgreSQL is left to the slow suite.
-    """
+    """Keep each file's tests in one process, and leave a flow's second pass, over PostgreSQL, to the slow suite."""
     for item in items:
         if "shared_server" in item.fixturenames and "postgresql" in item.name:
             item.add_marker(pytest.mark.slow)
     if config.pluginmanager.hasplugin("xdist"):
         for item in items:
-            group = "server" if "shared_server" in item.fixturenames else f"{item.path.parent.name}-{item.path.stem}"
-            item.add_marker(pytest.mark.xdist_group(group))
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
 
 
 def pytest_unconfigure():

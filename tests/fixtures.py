@@ -1,4 +1,4 @@
-"""Fixtures for the tests that need a home, a database or a Prefect server. All share one server."""
+"""Fixtures for the tests that need a home, a database or a Prefect server. The tests of one process share a server."""
 
 import io
 import json
@@ -58,6 +58,18 @@ def shared_server(tmp_path_factory):
         yield SharedServer(up.wait_for_line("Prefect UI:"), folder)
 
 
+FINDINGS = {}  # by data version
+
+
+def validate_once(market):
+    """Many tests start from the same prices, and each has a home of its own that would validate them again."""
+    from ssdfolio.market import datasets, validation
+
+    if (version := datasets.version_of(market)) not in FINDINGS:
+        FINDINGS[version] = validation.validate(market)
+    return FINDINGS[version]
+
+
 @pytest.fixture
 def prefect(shared_server, home, monkeypatch):
     """A client of the shared server, which this process and its children now use."""
@@ -65,6 +77,7 @@ def prefect(shared_server, home, monkeypatch):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     import_module("great_expectations")  # once here, and not in a new process for each run
+    monkeypatch.setattr("ssdfolio.tasks.data.validate", validate_once)
     monkeypatch.setenv("PREFECT_API_URL", f"{shared_server.url}/api")
     with temporary_settings({PREFECT_API_URL: f"{shared_server.url}/api"}), get_client(sync_client=True) as client:
         yield client

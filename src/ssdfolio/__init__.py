@@ -35,8 +35,8 @@ __version__ = "0.3.0"
 __all__ = [
     "Allocation",
     "DCCCovariance",
-    "DccModel",
     "DataWarning",
+    "DccModel",
     "Holdings",
     "InputError",
     "SSDOptimization",

@@ -73,7 +73,7 @@ def test_every_table_exports_alike_in_every_format(cli, small, prefect):
     small.write(strategies=["equal-weight", "dcc-min-variance"], exclude=["A5"], name="[bold]x")
     assert "[bold]x" in cli("rebalance", small, "--month", "2019-03", "--strategy", "equal-weight").out
 
-    for table in TableName.__args__:
+    for table in set(TableName.__args__) - {"factors"}:  # that needs a file, and tests/evaluate exports it
         expected = cli.table(small, table)
         for format, read in READERS.items():
             got = read(io.BytesIO(cli("results", small, table, "--format", format).raw))

@@ -40,8 +40,14 @@ def test_a_run_shows_named_tasks_and_its_artifacts(cli, small, prefect):
     cli("run", small)
 
     uid = cli.table("small", "runs")["run_uid"].iloc[0]
-    steps = {"ingest prices", "adjust splits and repair", "write log returns", "validate", "plan", "account"}
-    steps |= {"store results", "show results", "write report"}
+    steps = {"ingest prices", "adjust splits and repair", "write log returns", "validate", "plan"}
+    steps |= {
+        "yearly returns and Sharpe ratios",
+        "track record and accounts",
+        "store results",
+        "show results",
+        "write report",
+    }
     steps |= {f"dcc 120d {month}" for month in pd.period_range("2018-07", "2019-02", freq="M")}
     steps |= {f"{name} 120d 2018-07 to 2019-02" for name in TWO["strategies"]}
 
@@ -126,7 +132,7 @@ def test_a_data_file_of_returns_names_its_study(cli, small, home):
         held.loc[b] / held.loc[a] for a, b in (("2018-12-31", "2019-01-31"), ("2019-01-31", "2019-02-28"))
     )
     assert cli.table("my returns", "summary")["total_growth"].iloc[1] == pytest.approx(january.mean() * february.mean())
-    (report,) = (home / "reports").iterdir()
+    (report,) = (home / "reports").glob("*.html")
     assert f"Report: {report}" in said.out
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -28,6 +29,13 @@ def document(template: str, **values: Any) -> str:
         >>> document("base.html.jinja").strip().startswith("<!DOCTYPE html>")
         True
     """
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+    return _environment().get_template(template).render(plotly=Markup(plotly), **values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """Make the environment once, since it keeps the compiled templates."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ssdfolio.report"),
         autoescape=True,
@@ -39,8 +47,7 @@ def document(template: str, **values: Any) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     filters = (number, share, p_value, basis_points, counted, day)
     environment.filters |= {function.__name__: function for function in filters}
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
-    return environment.get_template(template).render(plotly=Markup(plotly), **values)
+    return environment
 
 
 def number(value: float | None, style: str = ".2f") -> str:
