@@ -184,6 +184,14 @@ def test_a_delisted_holding_is_never_traded(desk, days):
     assert ticker in proposal.remarks[0]
 
 
+def test_a_column_that_ends_where_another_begins_is_held_as_a_likely_rename(cli, desk):
+    ticker, day = desk.largest, desk.days_ago(8)
+    desk.quoted["NEW"] = desk.quoted.loc[day:, ticker]
+    desk.scale(ticker, day, np.nan)
+
+    assert f"{day:%Y-%m-%d},rename,{ticker},NEW,," in held(cli, desk)
+
+
 def test_a_stock_that_stops_after_the_previous_close_is_not_bought(cli, desk):
     desk.configure({"cash": 1e6})
     desk.scale(desk.largest, desk.today, np.nan)

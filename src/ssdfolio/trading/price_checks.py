@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ssdfolio.market.actions.renames import likely_renames
 from ssdfolio.market.actions.table import spin_off_hint
 from ssdfolio.market.market import Market
 from ssdfolio.market.repair.series import CUSTOMARY_RATIOS, format_ratio
@@ -291,9 +292,12 @@ def _unserved(market: Market) -> set[str | None]:
 
 
 def _rename_hint(market: Market, ticker: str) -> str:
-    hints = (finding for finding in market.findings if (finding.check, finding.ticker) == ("possible-rename", ticker))
-    usual = "If it was renamed or taken over, add that to the actions file."
-    return next((finding.message for finding in hints), usual) + " "
+    """Name the stock's likely new name, if another column begins where its own ends."""
+    for finding in likely_renames(market.raw_close, ended=()) if ticker in market.raw_close else ():
+        if finding.ticker == ticker:
+            return f"It looks renamed: {finding.message}
+"
+    return "If it was renamed or taken over, add that to the actions file. "
 
 
 def _revisions(
