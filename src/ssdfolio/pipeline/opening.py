@@ -84,9 +84,8 @@ def open_month(reference: str, study: Study, prices: Prices, request: MonthReque
     )
     live = _with_earlier_data(live)
     if names:
-        live = replace(
-            live, closes=closes_of(market, prices.quotes, day, trading_day, live.last_data or live.standing_data)
-        )
+        closes = closes_of(market, prices.quotes, day, trading_day, live.last_data or live.standing_data)
+        live = replace(live, closes=closes)
     unwritable = dict(_unwritable_outputs(flagged, request, names))
     accounts, failures = open_accounts(live, [name for name in names if name not in unwritable])
     warnings += _remarks(live, names, due_month)

@@ -295,8 +295,7 @@ def _rename_hint(market: Market, ticker: str) -> str:
     """Name the stock's likely new name, if another column begins where its own ends."""
     for finding in likely_renames(market.raw_close, ended=()) if ticker in market.raw_close else ():
         if finding.ticker == ticker:
-            return f"It looks renamed: {finding.message}
-"
+            return f"It looks renamed: {finding.message}\n"
     return "If it was renamed or taken over, add that to the actions file. "
 
 
