@@ -47,7 +47,7 @@ def open_choice(mandate: Mandate) -> OpenChoice:
 
     def add(layer: int, on_weights: Any, on_flags: Any, on_excess: Any, least: Vector) -> None:
         this_layer = np.eye(1, len(thresholds), layer)
-        parts = on_weights, sparse.kron(this_layer, on_flags), sparse.kron(this_layer, on_excess)
+        parts = on_weights, *(sparse.kron(sparse.csr_array(this_layer), part) for part in (on_flags, on_excess))
         blocks.append(sparse.hstack([sparse.csr_array(part) for part in parts]))
         bounds.append(least)
 

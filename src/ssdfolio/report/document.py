@@ -2,12 +2,12 @@
 
 import datetime as dt
 import math
-from functools import cache
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 import pandas as pd
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from ssdfolio.optimize.dominance import TOLERANCE
@@ -33,11 +33,26 @@ def document(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(plotly=Markup(plotly), **values)
 
 
-@cache
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps each template's code for the life of the process. Compiling takes longer than filling a page."""
+
+    def __init__(self) -> None:
+        self._code: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(self._code.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._code[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _CompiledTemplates()
+
+
 def _environment() -> jinja2.Environment:
-    """Make the environment once, since it keeps the compiled templates."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ssdfolio.report"),
+        bytecode_cache=_COMPILED,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
